@@ -1,0 +1,1 @@
+"""Sparse symmetric matrices: patterns, Cholesky factors and the inverse subset."""

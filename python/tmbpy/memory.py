@@ -1,0 +1,36 @@
+"""Refusing an allocation that cannot succeed, before it is tried."""
+
+import os
+from pathlib import Path
+
+from tmbpy.errors import InputError, TooLargeError
+
+_GB = 2**30
+_ASSUMED = 16 * _GB
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def memory_limit() -> int:
+    """Bytes that one model may use: `TMBPY_MEMORY_GB`, or else the machine's memory."""
+    if setting := os.environ.get("TMBPY_MEMORY_GB"):
+        try:
+            return int(float(setting) * _GB)
+        except (ValueError, OverflowError):
+            raise InputError(f"`TMBPY_MEMORY_GB` is {setting!r}; give a number.") from None
+    if not hasattr(os, "sysconf"):
+        return _ASSUMED
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(physical, int(_CONTAINER_LIMIT.read_text()))
+    except (OSError, ValueError):
+        return physical
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Raise `TooLargeError` unless `size` bytes are within the limit."""
+    limit = memory_limit()
+    if size > limit:
+        raise TooLargeError(
+            f"{what} needs at least {size / _GB:,.2f} GB, but the limit is {limit / _GB:,.2f} GB "
+            f"(the machine's memory, or `TMBPY_MEMORY_GB`).\n{remedy}"
+        )

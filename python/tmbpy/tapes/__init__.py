@@ -1,0 +1,1 @@
+"""Tapes: a joint likelihood with the derivatives that the Laplace approximation needs."""
