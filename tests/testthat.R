@@ -1,0 +1,4 @@
+library(testthat)
+library(tmbpy)
+
+test_check("tmbpy")
