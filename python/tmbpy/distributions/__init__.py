@@ -1,0 +1,1 @@
+"""Densities, distribution functions, special functions and Gaussian fields, in JAX."""
