@@ -18,13 +18,15 @@ REALS_OUT = types.float64[::1]
 INTS_OUT = types.int32[::1]
 LONGS_OUT = types.int64[::1]
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_Decorator = Callable[[Callable[..., Any]], Any]
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # For functions that only kernels call: they are cached as part of their callers.
-inner: Callable[[Callable[..., Any]], Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inner: _Decorator = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inline: _Decorator = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+def kernel(*arguments: Any) -> _Decorator:
     """Compile a function for these argument types, and keep it on disk if there is a place."""
 
     def compile_kernel(function: Callable[..., Any]) -> Any:
@@ -48,3 +50,9 @@ def at(_typing: Any, source: Any, offset: Any) -> Any:
         return builder.gep(base, [values[1]])
 
     return types.CPointer(source.dtype)(source, types.int64), generate
+
+
+@intrinsic
+def wide(_typing: Any, number: Any) -> Any:
+    """`number` as an int64. numba compiles a function anew for each literal that it is given."""
+    return types.int64(types.int64), lambda _context, _builder, _signature, values: values[0]

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from tmbpy.arrays import Index, Vector
+from tmbpy.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,21 @@ class Pattern:
     @cached_property
     def columns(self) -> Index:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.starts))
+
+    def check(self) -> None:
+        """Raise unless the arrays are as the class describes: kernels index by them unchecked."""
+        starts, rows = self.starts, self.rows
+        sound = starts[0] == 0 and starts[-1] == len(rows) and (np.diff(starts) > 0).all()
+        if sound and self.size:
+            rising = np.diff(rows) > 0
+            rising[starts[1:-1] - 1] = True
+            on_diagonal = np.array_equal(rows[self.diagonal], np.arange(self.size))
+            sound = on_diagonal and rising.all() and rows.max() < self.size
+        if not sound:
+            raise InputError(
+                "`pattern` is not a lower triangle with the whole diagonal and ascending rows.\n"
+                "Build it with `Pattern.from_entries`, from indices within the matrix."
+            )
 
     def matrix(self, values: Vector) -> scipy.sparse.csc_array:
         """The whole symmetric matrix, with zeros on the pattern kept."""

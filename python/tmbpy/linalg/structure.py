@@ -47,15 +47,18 @@ def offsets(lengths: Index) -> Index:
 def find_structure(
     pattern: Pattern, order: Index, firsts: Index, heights: Index, parent: Index
 ) -> Structure:
-    """The rows of panels whose numbers of rows, and parents among the panels, are known."""
+    """The rows of panels, given their parents and upper bounds on their numbers of rows."""
     owner = np.repeat(np.arange(len(heights), dtype=np.int32), np.diff(firsts))
-    starts = offsets(heights)
-    rows = np.empty(starts[-1], np.int32)
     entry_rows, columns = permuted_entries(pattern, order)
     row_starts, entries = group(entry_rows, pattern.size)
-    slots = entry_rows  # no longer needed
-    _fill_rows(row_starts, entries, columns, owner, parent, starts[:-1].copy(), rows, slots)
-    return Structure(firsts, owner, starts.astype(np.int32), rows, slots, columns)
+    slots = entry_rows  # its memory is free again
+    while True:
+        starts = offsets(heights)
+        rows, ends = np.empty(starts[-1], np.int32), starts[:-1].copy()
+        _fill_rows(row_starts, entries, columns, owner, parent, ends, rows, slots)
+        if np.array_equal(ends, starts[1:]):
+            return Structure(firsts, owner, starts.astype(np.int32), rows, slots, columns)
+        heights = ends - starts[:-1]
 
 
 def find_targets(structure: Structure, heads: Index, ends: Index, count: int) -> Index:

@@ -1,0 +1,150 @@
+"""Left-looking supernodal L D L'."""
+
+import math
+from typing import Any
+
+from numba import types
+
+from tmbpy.arrays import Index, Vector
+from tmbpy.linalg.compiled import INTS, INTS_OUT, REALS, REALS_OUT, at, inline, inner, kernel, wide
+from tmbpy.linalg.lanes import add_product, lane, load, store, zeros
+from tmbpy.linalg.panels import BLOCKS, PANELS, Table
+from tmbpy.linalg.product import clear, subtract_product
+from tmbpy.linalg.supernodes import MAX_WIDTH
+from tmbpy.linalg.tasks import FAILED, FLAGS, NEXT, increment, observe, wait_for
+
+_QUADS = MAX_WIDTH // 4
+# Room for a transposed block, and for the list of the quads that it touches.
+WORK, PLACES = MAX_WIDTH**2, _QUADS
+
+
+@inline
+def _update(
+    target: Any, source: Any, block: Any, rows: Any, count: Any, numbers: Any, places: Any
+) -> None:
+    """Subtract the block's L D L' from the target panel."""
+    lower, pivots, work = numbers
+    top, pivot = at(lower, source.base + block.head * source.step), at(pivots, source.first)
+    quads = 0
+    for j in range(block.width):
+        if quads == 0 or places[quads - 1] != rows[j] & ~3:
+            places[quads] = rows[j] & ~3
+            quads += 1
+    # Transpose into the target's own quads, with zeros for the columns that the block lacks.
+    step, depth = 4 * quads, source.width
+    if block.width < step:
+        clear(work, depth * step)
+    quad = 0
+    for j in range(block.width):
+        quad += rows[j] >= places[quad] + 4
+        row, column = at(top, j * source.step), at(work, 4 * quad + (rows[j] & 3))
+        for k in range(depth):
+            column[k * step] = row[k] * pivot[k]
+    c, a = (at(lower, target.base), rows, target.step), (top, count, source.step, count, wide(1))
+    height = source.height - block.head
+    subtract_product(c, places, a, (work, step), height, quads, depth, wide(0))
+
+
+@inline
+def _eliminate_quad(corner: Any, step: int, width: int, height: int, pivot: Any, work: Any) -> bool:
+    """Finish up to four columns, from their diagonal down, once all to their left are applied."""
+    for k in range(0, 16, 4):
+        store(at(work, k), zeros(1))
+    # Rows 0 to 2 of `work` become −L' above its diagonal, and row 3 becomes 1/D.
+    for j in range(width):
+        pivot[j] = corner[j * step + j]
+        scale = 1.0 / pivot[j]
+        # Every entry reaches some pivot, so this also finds each NaN and infinity.
+        if not 0.0 < scale < math.inf:
+            return False
+        work[12 + j] = scale
+        for i in range(j + 1, width):
+            work[4 * j + i] = -corner[i * step + j] * scale
+            for k in range(j + 1, i + 1):
+                corner[i * step + k] += corner[i * step + j] * work[4 * j + k]
+    for i in range(width):
+        store(at(corner, i * step), zeros(1))
+        for j in range(i):
+            corner[i * step + j] = -work[4 * j + i]
+    u0, u1, u2 = load(work, 1), load(at(work, 4), 1), load(at(work, 8), 1)
+    scales = load(at(work, 12), 1)
+    for i in range(width, height):
+        row = load(at(corner, i * step), 1)
+        row = add_product(row, lane(row, 0), u0)
+        row = add_product(row, lane(row, 1), u1)
+        row = add_product(row, lane(row, 2), u2)
+        store(at(corner, i * step), add_product(zeros(1), row, scales))
+    return True
+
+
+@inner
+def _eliminate(panel: Any, counting: Any, numbers: Any) -> bool:
+    """Factor a panel that has had all its updates."""
+    lower, pivots, work = numbers
+    data, pivot, step = at(lower, panel.base), at(pivots, panel.first), panel.step
+    count = at(counting, _QUADS)
+    for column in range(0, panel.width, 4):
+        # Three quads at a time take all that is to their left; then each takes its neighbours.
+        start = column - column % 12 if column % 12 else 0
+        quads = 1 if column % 12 else min(3, (step - column) // 4)
+        left, height, depth = at(data, column * step + start), panel.height - column, column - start
+        corner = at(left, depth)
+        if depth:
+            if column + 4 * quads > panel.width:
+                clear(work, 4 * quads * depth)
+            for j in range(min(4 * quads, panel.width - column)):
+                for k in range(depth):
+                    work[4 * quads * k + j] = left[j * step + k] * pivot[start + k]
+            c, a = (corner, count, step), (left, count, step, count, wide(1))
+            subtract_product(c, counting, a, (work, 4 * quads), height, quads, depth, wide(0))
+        width = min(4, panel.width - column)
+        if not _eliminate_quad(corner, step, width, height, at(pivot, column), work):
+            return False
+    return True
+
+
+@kernel(
+    *(PANELS, BLOCKS, INTS_OUT, INTS_OUT, INTS_OUT, INTS_OUT, INTS_OUT, INTS),
+    *(REALS, types.float64, REALS_OUT, REALS_OUT, INTS_OUT, REALS_OUT, INTS_OUT),
+)
+def factor_panels(
+    panels: Table,
+    blocks: Table,
+    received: Index,
+    targets: Index,
+    entries: Index,
+    places: Index,
+    counting: Index,
+    tasks: Index,
+    values: Vector,
+    shift: float,
+    lower: Vector,
+    pivots: Vector,
+    state: Index,
+    work: Vector,
+    quads: Index,
+) -> None:
+    """Take tasks until none is left. `work` and `quads` are this thread's own."""
+    numbers = (at(lower, 0), at(pivots, 0), at(work, 0))
+    count = at(counting, _QUADS)
+    while True:
+        task = 2 * increment(at(state, NEXT))
+        if task >= len(tasks):
+            return
+        for index in range(tasks[task], tasks[task + 1]):
+            if not observe(at(state, FAILED)):
+                panel = panels[index]
+                data = at(lower, panel.base)
+                clear(data, panel.height * panel.step)
+                for k in range(panel.entries, panel.entries_end):
+                    data[places[k]] = values[entries[k]]
+                for k in range(panel.width):
+                    data[k * panel.step + k] += shift
+                for k in range(panel.received, panel.received_end):
+                    block = blocks[received[k]]
+                    wait_for(at(state, 0), block.source)
+                    source, rows = panels[block.source], at(targets, block.rows)
+                    _update(panel, source, block, rows, count, numbers, at(quads, 0))
+                if not _eliminate(panel, at(counting, 0), numbers):
+                    increment(at(state, FAILED))
+            increment(at(state, FLAGS + index))

@@ -1,0 +1,134 @@
+"""The layout of a supernodal factor.
+
+P A P' = L D L' with a unit triangle L. A panel is stored by rows, each padded with zeros to whole
+quads; its diagonal block is zero on and above the diagonal. D is a vector of its own.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from tmbpy.arrays import Index, Vector
+from tmbpy.linalg.elimination import Elimination, group
+from tmbpy.linalg.pattern import Pattern
+from tmbpy.linalg.structure import Structure, find_structure, find_targets, offsets, require_room
+from tmbpy.linalg.supernodes import MAX_WIDTH, find_panels
+
+Table = NDArray[Any]
+
+_PANEL = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            "first",  # its first column
+            "width",
+            "step",  # from one row to the next
+            "height",
+            "base",  # where its numbers start
+            "rows",  # where its rows start in `Layout.rows`
+            "entries",  # its entries of the pattern are entries:entries_end of `Layout.entries`
+            "entries_end",
+            "sent",  # its blocks are sent:sent_end
+            "sent_end",
+            "received",  # blocks that update it are received:received_end of `Layout.received`
+            "received_end",
+        )
+    ]
+)
+# The rows of panel `source` from `head` on, of which the first `width` are columns of `target`.
+# Their rows in the target start at `Layout.targets[rows]`.
+_BLOCK = np.dtype([(name, np.int64) for name in ("source", "target", "head", "width", "rows")])
+
+PANELS = numba.types.Array(numba.from_dtype(_PANEL), 1, "C")
+BLOCKS = numba.types.Array(numba.from_dtype(_BLOCK), 1, "C")
+
+
+@dataclass(frozen=True)
+class Layout:
+    order: Index
+    parent: Index  # of each panel
+    panels: Table
+    blocks: Table
+    received: Index  # blocks, grouped by target
+    targets: Index
+    rows: Index
+    entries: Index  # of the pattern, grouped by panel
+    places: Index  # of those entries within their panels
+    counting: Index  # 0, 4, ..., MAX_WIDTH − 4, then 0, 1, 2, ...: the lists that skip nothing
+    length: int  # numbers in all panels
+    largest: int  # numbers in the largest
+
+    def locate(self, rows: Index, columns: Index) -> Index:
+        """Where these entries of L are stored."""
+        panels, size, numbers = self.panels, len(self.order), np.arange(len(self.panels))
+        owner = np.repeat(numbers, panels["width"])[columns]
+        keys = np.repeat(numbers, panels["height"]) * size + self.rows
+        corners = panels["base"] - panels["rows"] * panels["step"] - panels["first"]
+        slots = np.searchsorted(keys, owner * size + rows)
+        return corners[owner] + slots * panels["step"][owner] + columns
+
+
+def lay_out(pattern: Pattern, elimination: Elimination) -> Layout:
+    order, firsts, heights, parent = find_panels(elimination)
+    panels = np.zeros(len(heights), _PANEL)
+    panels["first"], panels["width"] = firsts[:-1], np.diff(firsts)
+    panels["step"] = (panels["width"] + 3) // 4 * 4
+    # The inverse takes as much room as the factor.
+    require_room(pattern.size, heights.sum(), 2 * (panels["step"] * heights).sum())
+    structure = find_structure(pattern, order, firsts, heights, parent)
+    panels["height"] = heights = np.diff(structure.starts)
+    sizes = panels["step"] * heights
+    bases = offsets(sizes)
+    panels["base"], panels["rows"] = bases[:-1], structure.starts[:-1]
+
+    blocks, targets = _find_blocks(structure, bases[-1])
+    starts = np.searchsorted(blocks["source"], np.arange(len(panels) + 1))
+    panels["sent"], panels["sent_end"] = starts[:-1], starts[1:]
+    starts, received = group(blocks["target"].astype(np.int32), len(panels))
+    panels["received"], panels["received_end"] = starts[:-1], starts[1:]
+    starts, entries = group(structure.owner[structure.columns], len(panels))
+    panels["entries"], panels["entries_end"] = starts[:-1], starts[1:]
+
+    places = _find_places(structure, panels["step"].astype(np.int32))[entries]
+    counting = np.r_[0:MAX_WIDTH:4, 0 : max(heights.max(initial=0), MAX_WIDTH)].astype(np.int32)
+    lists = (received, targets, structure.rows, entries, places, counting)
+    return Layout(order, parent, panels, blocks, *lists, int(bases[-1]), int(sizes.max(initial=0)))
+
+
+def aligned(length: int) -> Vector:
+    """An empty vector that starts on a cache line, so that no quad straddles two."""
+    room = np.empty(length + 8)
+    start = -room.__array_interface__["data"][0] % 64 // 8
+    return room[start : start + length]
+
+
+def _find_blocks(structure: Structure, length: int) -> tuple[Table, Index]:
+    starts = structure.starts
+    source = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    target = structure.owner[structure.rows]
+    new = np.ones(len(target), bool)
+    new[1:] = (target[1:] != target[:-1]) | (source[1:] != source[:-1])
+    heads = np.flatnonzero(new).astype(np.int32)
+    widths = np.diff(heads, append=len(target))
+    below = source[heads] != target[heads]
+    heads = heads[below]
+    ends = starts[source[heads] + 1]
+    lists = offsets(ends - heads)
+    require_room(len(structure.owner), len(target) + lists[-1], 2 * length + 5 * len(heads))
+
+    blocks = np.empty(len(heads), _BLOCK)
+    blocks["source"], blocks["target"] = source[heads], target[heads]
+    blocks["head"], blocks["width"] = heads - starts[source[heads]], widths[below]
+    blocks["rows"] = lists[:-1]
+    targets = find_targets(structure, heads, ends, lists[-1])
+    targets -= np.repeat(starts[target[heads]], ends - heads)
+    return blocks, targets
+
+
+def _find_places(structure: Structure, steps: Index) -> Index:
+    panel = structure.owner[structure.columns]
+    rows = structure.slots - structure.starts[panel]
+    return rows * steps[panel] + (structure.columns - structure.firsts[panel])

@@ -1,0 +1,97 @@
+"""Factors with many entries a column, stored and computed as dense panels."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from tmbpy.arrays import Index, Matrix, Vector
+from tmbpy.linalg.elimination import Elimination
+from tmbpy.linalg.factor import Factor
+from tmbpy.linalg.panel_factor import PLACES, WORK, factor_panels
+from tmbpy.linalg.panel_inverse import CORNER, invert_panels
+from tmbpy.linalg.panel_solve import solve_vector
+from tmbpy.linalg.panels import aligned, lay_out
+from tmbpy.linalg.pattern import Pattern
+from tmbpy.linalg.supernodes import MAX_WIDTH
+from tmbpy.linalg.tasks import FAILED, FLAGS, plan_tasks
+from tmbpy.linalg.threads import get_threads, run_together
+
+
+class SupernodalFactor(Factor):
+    def __init__(self, pattern: Pattern, elimination: Elimination) -> None:
+        super().__init__(pattern, elimination.entries, elimination.flops)
+        self._layout = lay_out(pattern, elimination)
+        self._tasks, self._most_threads = plan_tasks(self._layout)
+        self._lower = aligned(self._layout.length)
+        self._pivots = np.empty(pattern.size)
+
+    @property
+    def order(self) -> Index:
+        """The pattern's columns in the order of elimination."""
+        return self._layout.order
+
+    def adopt(self, root: scipy.sparse.coo_array) -> None:
+        """Take the L of an L L' that was computed elsewhere, in this factor's order."""
+        diagonal = root.diagonal()
+        # Another program's supernodes hold zeros where these panels may have no place.
+        kept = (root.row > root.col) & (root.data != 0)
+        rows, columns = root.row[kept], root.col[kept]
+        self._lower[:] = 0.0
+        self._lower[self._layout.locate(rows, columns)] = root.data[kept] / diagonal[columns]
+        self._pivots[:] = diagonal**2
+        self._factored = True
+
+    @cached_property
+    def _inverse(self) -> Vector:
+        # Kept between calls: the first touch of fresh pages is slow.
+        return aligned(self._layout.length)
+
+    def _new_state(self) -> Index:
+        return np.zeros(FLAGS + len(self._layout.panels), np.int32)
+
+    def _threads(self) -> int:
+        return min(self._most_threads, get_threads())
+
+    def _refactor(self, values: Vector, shift: float) -> bool:
+        at, state = self._layout, self._new_state()
+        lists = (at.received, at.targets, at.entries, at.places, at.counting, self._tasks)
+        shared = (at.panels, at.blocks, *lists, values, shift, self._lower, self._pivots, state)
+        run_together(
+            lambda: factor_panels(*shared, aligned(WORK), np.empty(PLACES, np.int32)),
+            self._threads(),
+        )
+        return not state[FAILED]
+
+    def _solve(self, b: Matrix, root: bool) -> Matrix:
+        at, x = self._layout, np.empty(b.shape)
+        if b.size == self._size:
+            work = np.empty(self._size + 4 + MAX_WIDTH)
+            factor = (at.panels, at.rows, at.order, self._lower, self._pivots)
+            solve_vector(*factor, root, b.ravel(), work, x.ravel())
+        else:
+            for first in range(0, b.shape[1], MAX_WIDTH):
+                sides = slice(first, first + MAX_WIDTH)
+                x[at.order, sides] = self._solve_permuted(b[at.order, sides], root)
+        return x
+
+    def _solve_permuted(self, b: Matrix, root: bool) -> Matrix:
+        from tmbpy.linalg.panel_solve_many import solve_matrix
+
+        at, sides = self._layout, b.shape[1]
+        x = aligned(self._size * ((sides + 3) // 4 * 4)).reshape(self._size, -1)
+        x[:, :sides], x[:, sides:] = b, 0.0
+        factor = (at.panels, at.rows, at.counting, self._lower, self._pivots)
+        solve_matrix(*factor, root, x.ravel(), aligned(WORK))
+        return x[:, :sides]
+
+    def _log_determinant(self) -> float:
+        return float(np.log(self._pivots).sum())
+
+    def _inverse_subset(self) -> Vector:
+        at, subset = self._layout, np.empty(self.pattern.entries)
+        lists = (at.targets, at.entries, at.places, at.counting, self._tasks)
+        numbers = (self._lower, self._pivots, self._inverse, subset)
+        shared = (at.panels, at.blocks, *lists, *numbers, self._new_state())
+        run_together(lambda: invert_panels(*shared, aligned(CORNER + at.largest)), self._threads())
+        return subset

@@ -1,0 +1,110 @@
+"""The one setting for threads, and the ways in which the engine keeps to it."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from tmbpy.errors import InputError
+
+_CONTAINER_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_chosen: int | None = None
+
+
+def get_threads() -> int:
+    """How many threads the engine may use.
+
+    Until `set_threads` is called: `TMBPY_THREADS`, or `OMP_NUM_THREADS`, or the number of cores.
+    """
+    return _chosen or _default_threads()
+
+
+def set_threads(n: int) -> None:
+    """Let the engine's kernels, and each BLAS library now loaded, use up to `n` threads."""
+    global _chosen
+    if isinstance(n, bool) or not isinstance(n, Real) or not 1 <= n < 2**15 or n != int(n):
+        raise InputError(f"`n` is {n!r}; give a whole number of threads, from 1 to 32767.")
+    _chosen = int(n)
+    for library in _libraries("blas"):
+        library.set_num_threads(min(_chosen, _cores()))
+
+
+def run_together(work: Callable[[], None], threads: int) -> None:
+    """Call `work`, which takes tasks until none is left, in up to that many threads.
+
+    No thread outlives the call, so none spins while other code runs, and a `fork` loses none.
+    """
+    others = []
+    try:
+        for _ in range(threads - 1):
+            other = threading.Thread(target=work)
+            try:
+                other.start()
+            except RuntimeError:  # the system has no thread to give; the rest take its tasks
+                break
+            others.append(other)
+        work()
+    finally:
+        for other in others:
+            other.join()
+
+
+@contextmanager
+def serial_libraries() -> Iterator[None]:
+    """Run BLAS and OpenMP in the calling thread alone, and put their settings back afterwards.
+
+    A process may hold three copies of OpenBLAS, whose idle threads spin on the cores that others
+    need.
+    """
+    blas = [(library, library.get_num_threads()) for library in _libraries("blas")]
+    # CHOLMOD names its own number of threads; only the limit on nesting overrides that.
+    runtimes = [library.dynlib for library in _libraries("openmp")]
+    runtimes = [runtime for runtime in runtimes if hasattr(runtime, "omp_set_max_active_levels")]
+    levels = [(runtime, runtime.omp_get_max_active_levels()) for runtime in runtimes]
+    try:
+        for library, _ in blas:
+            library.set_num_threads(1)
+        for runtime in runtimes:
+            runtime.omp_set_max_active_levels(0)
+        yield
+    finally:
+        for library, threads in blas:
+            library.set_num_threads(threads)
+        for runtime, level in levels:
+            runtime.omp_set_max_active_levels(level)
+
+
+def _libraries(kind: str) -> list[Any]:
+    # The search takes milliseconds, and it is an import that brings in a library.
+    return [library for library in _search(len(sys.modules)) if library.user_api == kind]
+
+
+@lru_cache(maxsize=1)
+def _search(_modules: int) -> list[Any]:
+    return list(ThreadpoolController().lib_controllers)
+
+
+@cache
+def _default_threads() -> int:
+    if setting := os.environ.get("TMBPY_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"`TMBPY_THREADS` is {setting!r}; give a whole number, at least 1.")
+        return int(setting)
+    outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return (int(outermost) if outermost.isdecimal() else 0) or _cores()
+
+
+def _cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, _CONTAINER_QUOTA.read_text().split())
+    except (OSError, ValueError):
+        return cores or 1
+    return max(1, min(cores or 1, quota // period))
