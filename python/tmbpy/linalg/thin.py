@@ -136,7 +136,7 @@ def _solve_matrix(
 
 @kernel(INTS, REALS)
 def _log_product(starts: Index, lower: Vector) -> float:
-    """The log of the diagonal's product, with a logarithm only when the product leaves its range."""
+    """The log of the diagonal's product, with a logarithm only where that would overflow."""
     total, product = 0.0, 1.0
     for column in range(len(starts) - 1):
         value = lower[starts[column]]

@@ -10,7 +10,6 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-
 from tmbpy.errors import InputError, TooLargeError
 from tmbpy.linalg import Pattern, analyse
 from tmbpy.linalg.elimination import eliminate
