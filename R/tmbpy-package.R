@@ -1,2 +1,13 @@
+#' @section Getting started:
+#' Run [install_tmbpy()] once. Then [MakeADFun()] turns an R function, a C++ template or a JAX
+#' function into an objective for [stats::nlminb()], and [sdreport()] gives standard errors.
+#' [use_as_tmb()] runs a script that was written for TMB or RTMB without an edit.
+#'
+#' @importFrom Matrix sparseMatrix
 #' @keywords internal
 "_PACKAGE"
+
+# State of this R process. Nothing in it is saved with a model.
+the <- new.env(parent = emptyenv())
+the$compiled <- list() # by a model's path without extension, the file that was compiled last
+the$placeholders <- character() # by a placeholder library's path, the Python file it stands for

@@ -8,6 +8,13 @@
 \description{
 Fits latent-variable models with automatic differentiation and the Laplace approximation, through the interface of the packages 'TMB' and 'RTMB'. A model is an R function, a C++ template or a 'JAX' function; the engine is written in 'Python' and embedded through 'reticulate'.
 }
+\section{Getting started}{
+
+Run \code{\link[=install_tmbpy]{install_tmbpy()}} once. Then \code{\link[=MakeADFun]{MakeADFun()}} turns an R function, a C++ template or a JAX
+function into an objective for \code{\link[stats:nlminb]{stats::nlminb()}}, and \code{\link[=sdreport]{sdreport()}} gives standard errors.
+\code{\link[=use_as_tmb]{use_as_tmb()}} runs a script that was written for TMB or RTMB without an edit.
+}
+
 \author{
 \strong{Maintainer}: The tmbpy developers \email{maintainers@users.noreply.tmbpy.example}
 

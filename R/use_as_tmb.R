@@ -1,0 +1,87 @@
+#' Run scripts written for TMB or RTMB without an edit
+#'
+#' For the rest of this R process, `library(TMB)`, `require(TMB)`, `TMB::` and `TMB:::` give tmbpy's
+#' functions, and so do the same for RTMB. It puts two small packages of those names, in the
+#' temporary folder, first on the library path. An installed TMB or RTMB is not touched.
+#'
+#' Packages that link to TMB's compiled code, such as glmmTMB, need the real one. Use them in
+#' another R process.
+#'
+#' @return `NULL`, invisibly.
+#' @examples
+#' \dontrun{
+#' use_as_tmb()
+#' source("a_tmb_script.R")
+#' }
+#' @export
+use_as_tmb <- function() {
+  library <- file.path(tempdir(), "tmbpy-aliases")
+  for (package in c("RTMB", "TMB")) {
+    unload_original(package)
+    write_alias(package, file.path(library, package))
+  }
+  .libPaths(c(library, .libPaths()))
+  invisible()
+}
+
+unload_original <- function(package) {
+  if (!isNamespaceLoaded(package) || isTRUE(asNamespace(package)$.tmbpy_alias)) {
+    return(invisible())
+  }
+  users <- getNamespaceUsers(package)
+  if (length(users)) {
+    abort(
+      sprintf("The real %s is loaded, and %s needs it.", package, toString(users)),
+      "Call `use_as_tmb()` in a new R process, before those packages are loaded."
+    )
+  }
+  unloadNamespace(package)
+}
+
+alias_exports <- function(package) {
+  own <- grep("^\\.", getNamespaceExports("tmbpy"), value = TRUE, invert = TRUE)
+  if (package == "TMB") {
+    own <- c(
+      "compile", "dynlib", "FreeADFun", "MakeADFun", "newtonOption", "openmp", "runExample",
+      "runSymbolicAnalysis", "sdreport", "template"
+    )
+  }
+  exports <- mget(own, asNamespace("tmbpy"), inherits = TRUE)
+  more <- if (package == "TMB") {
+    list(summary.sdreport = summary.tmbpy_sdreport, print.sdreport = print.tmbpy_sdreport)
+  } else {
+    rtmb_reexports()
+  }
+  replace(exports, names(more), more)
+}
+
+# An alias's code calls this, to fill its namespace.
+fill_alias <- function(package, namespace) {
+  hidden <- list(
+    .tmbpy_alias = TRUE,
+    as.list.sdreport = as.list.tmbpy_sdreport,
+    getUserDLL = function() find_model(NULL)$name
+  )
+  list2env(c(alias_exports(package), hidden), namespace)
+}
+
+# The files that `loadNamespace()` reads of an installed package.
+write_alias <- function(package, folder) {
+  for (part in c("Meta", "R")) {
+    dir.create(file.path(folder, part), showWarnings = FALSE, recursive = TRUE)
+  }
+  platform <- .Platform$OS.type
+  # The versions whose interface tmbpy follows.
+  description <- c(
+    Package = package, Version = c(TMB = "1.9.23", RTMB = "1.8")[[package]],
+    Title = "An Alias of tmbpy", Built = sprintf("R %s; ; %s; %s", getRversion(), date(), platform)
+  )
+  write.dcf(t(description), file.path(folder, "DESCRIPTION"))
+  built <- list(R = getRversion(), Platform = "", Date = date(), OStype = platform)
+  metadata <- structure(list(DESCRIPTION = description, Built = built), class = "packageDescription2")
+  saveRDS(metadata, file.path(folder, "Meta", "package.rds"))
+  exports <- encodeString(names(alias_exports(package)), quote = "\"")
+  writeLines(sprintf("export(%s)", exports), file.path(folder, "NAMESPACE"))
+  code <- sprintf("asNamespace(\"tmbpy\")$fill_alias(\"%s\", environment())", package)
+  writeLines(code, file.path(folder, "R", package))
+}

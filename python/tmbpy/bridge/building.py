@@ -1,0 +1,70 @@
+"""Models made from what R sends: a JAX function in a file, or recordings."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tmbpy.arrays import Vector
+from tmbpy.bridge import model_files
+from tmbpy.bridge.calls import RFailure
+from tmbpy.bridge.packing import pack
+from tmbpy.bridge.port import Port
+from tmbpy.model import Layout, MakeADFun, Model
+from tmbpy.tapes.protocol import Inputs, Tape
+
+Fields = dict[str, Any]
+
+
+def jax_model(
+    path: bytes,
+    data: dict[str, Any],
+    parameters: dict[str, Any],
+    map: dict[str, Any],
+    random: list[str],
+    regexp: bool,
+) -> dict[str, Any]:
+    objective = model_files.member(path, "objective", "p, data")
+    return _opened(MakeADFun(objective, parameters, data, random, map, regexp=regexp))
+
+
+def lay_out(
+    parameters: dict[str, Any], map: dict[str, Any], random: list[str], regexp: bool
+) -> dict[str, Any]:
+    """The layout, and the values of all parameter elements for R to record at."""
+    layout = Layout(parameters, map, random, regexp)
+    return {"layout": layout, "elements": layout.inputs.elements(layout.inputs.start)}
+
+
+def recorded_model(
+    layout: Layout, first: list[Fields], record_in_r: Callable[[Any], Fields | None]
+) -> dict[str, Any]:
+    """`first` gives up the recording at the start values, so that it is freed once taped."""
+    start = layout.inputs.elements(layout.inputs.start)
+
+    def record(elements: Vector) -> Fields:
+        if first and np.array_equal(elements, start, equal_nan=True):
+            return first.pop()
+        fields = record_in_r(pack(elements)["content"])
+        if fields is None:
+            raise RFailure
+        return fields
+
+    return _opened(Model(layout, lambda inputs, _: scalar_tape(record, inputs)))
+
+
+def scalar_tape(record: Callable[[Vector], Fields], inputs: Inputs) -> Tape:
+    # Imported here: a JAX model need not wait for the scalar tape's kernels.
+    from tmbpy.tapes.scalar import ScalarTape, decode
+
+    return ScalarTape(lambda elements: decode(record(elements)), inputs)
+
+
+def _opened(model: Model) -> dict[str, Any]:
+    inputs = model.layout.inputs
+    return {
+        "port": Port(model),
+        "start": inputs.start,
+        "source": inputs.source,
+        "random": inputs.random,
+    }

@@ -1,0 +1,50 @@
+"""What R asks of the engine apart from any model."""
+
+import gc
+import os
+import platform
+import sys
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from tmbpy.arrays import Vector
+from tmbpy.distributions.registry import ELEMENTWISE
+from tmbpy.linalg import available_backends
+
+
+def status() -> dict[str, Any]:
+    packages = ("jax", "numba", "numpy", "scipy")
+    return {
+        "python": sys.executable,
+        "python_version": platform.python_version(),
+        "engine": str(Path(__file__).parents[1]),
+        "packages": {name: metadata.version(name) for name in packages},
+        "cholmod": np.array(available_backends(), dtype=object),
+    }
+
+
+def blas_threads(count: int | None) -> int:
+    """Set the threads of every BLAS that is loaded, if `count` is given, and return their number."""
+    libraries = ThreadpoolController().select(user_api="blas")
+    if count is not None:
+        libraries.limit(limits=count)
+    return max((library["num_threads"] for library in libraries.info()), default=1)
+
+
+def resident_bytes(collect: bool) -> float:
+    """The process's memory, or 0 where the system does not tell."""
+    if collect:
+        gc.collect()
+    try:
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+    except OSError:
+        return 0.0
+    return float(pages * os.sysconf("SC_PAGE_SIZE"))
+
+
+def elementwise(name: str, arguments: list[Vector]) -> Vector:
+    return np.asarray(ELEMENTWISE[name](*arguments), dtype=np.float64)

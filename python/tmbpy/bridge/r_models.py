@@ -1,0 +1,151 @@
+"""An R function or a C++ template as an ordinary Python model."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tmbpy.arrays import Vector
+from tmbpy.bridge import r_session
+from tmbpy.bridge.building import scalar_tape
+from tmbpy.bridge.packing import pack, unpack
+from tmbpy.errors import InputError
+from tmbpy.laplace import NewtonOptions
+from tmbpy.model import Layout, Model, Single
+
+
+def from_r(
+    objective: Any,
+    parameters: Mapping[str, Any],
+    data: Any = None,
+    random: str | Iterable[str] | None = None,
+    map: Mapping[str, Any] | None = None,
+    *,
+    regexp: bool = False,
+    inner_control: NewtonOptions | Mapping[str, Any] | None = None,
+) -> Model:
+    """`MakeADFun` for a model written in R or C++. It needs rpy2 and the R package tmbpy.
+
+    R records the model, and this process evaluates the recording. R runs again only for `report`,
+    `retape`, and when a branch on a parameter goes the other way.
+
+    Args:
+        objective: the path of a TMB template (`.cpp`); the path of an R file that defines
+            `objective(parameters, data)`; or such a function from rpy2. Without `data`, the
+            function is called on the parameters alone.
+        parameters: start values. A template puts them in its order of declaration.
+        data: as for `MakeADFun`, or an R list from rpy2. Numbers arrive as they are, so indices
+            for an R function count from 1. A pandas categorical becomes a factor.
+        random, map, regexp, inner_control: as for `MakeADFun`.
+    """
+    Layout(parameters, map, random, regexp)  # Bad arguments are reported before R is started.
+    return RModel(_source(objective), parameters, data, (map, random, regexp), inner_control)
+
+
+class RModel(Model):
+    """A model that R records."""
+
+    def __init__(
+        self,
+        source: Any,
+        parameters: Mapping[str, Any],
+        data: Any,
+        layout_options: tuple[Any, Any, bool],
+        inner_control: NewtonOptions | Mapping[str, Any] | None,
+    ) -> None:
+        self._source, self._parameters = source, parameters
+        self._hosted = self._host(data)
+        order = unpack(r_session.from_r(r_session.call(self._hosted["parameters"])))
+        layout = Layout({name: parameters[name] for name in order}, *layout_options)
+        self._fresh = True
+        super().__init__(layout, lambda inputs, _: self._tape(inputs), data, inner_control)
+
+    def retape(self, data: Any = None) -> None:
+        """Record again, on new data if given. On an error the model stays as it was."""
+        before = dict(vars(self))
+        try:
+            if not self._fresh:
+                self._hosted = self._host(self.data if data is None else data)
+            self._fresh = False
+            super().retape(data)
+            callbacks = [self.tape.value, self.layout.inputs.elements]
+            start = r_session.doubles(self.layout.inputs.start)
+            r_session.call_back(self._hosted["verify"], callbacks, start)
+        except BaseException:
+            vars(self).update(before)
+            raise
+
+    def report(self, par: Any = None) -> dict[str, Any]:
+        """What the objective reports at all free parameters `par`; by default `last_par`."""
+        elements = self.layout.inputs.elements(self._whole_vector(par))
+        reported = r_session.call(self._hosted["report"], r_session.doubles(elements))
+        return _without_singles(unpack(r_session.from_r(reported)))
+
+    def _host(self, data: Any) -> dict[str, Any]:
+        arguments = self._source, _r_value(data), _r_value(self._parameters)
+        hosted = r_session.call(r_session.package()["hosted_model"], *arguments)
+        return dict(zip(hosted.names, hosted, strict=True))
+
+    def _tape(self, inputs: Any) -> Any:
+        record_in_r = self._hosted["record"]
+
+        def record(elements: Vector) -> dict[str, Any]:
+            return r_session.from_r(r_session.call(record_in_r, r_session.doubles(elements)))
+
+        return scalar_tape(record, inputs)
+
+
+def _source(objective: Any) -> Any:
+    if not isinstance(objective, str | os.PathLike):
+        if isinstance(objective, r_session.interface().SexpClosure):
+            return objective
+        raise InputError(
+            f"`objective` is of type {type(objective).__name__}. Give the path of a .cpp or .R "
+            "file, or an R function from rpy2. A JAX function goes to `MakeADFun`."
+        )
+    path = Path(objective)
+    if path.suffix not in (".cpp", ".R", ".r") or not path.is_file():
+        raise InputError(f"`objective` is {str(path)!r:.200}. Give an existing .cpp or .R file.")
+    return r_session.to_r(path.resolve())
+
+
+def _r_value(value: Any) -> Any:
+    """Python's data as R's: dicts and frames as lists, categories as factors."""
+    if value is None or isinstance(value, r_session.interface().Sexp):
+        return r_session.to_r(value)
+    if isinstance(value, Mapping) or hasattr(value, "columns"):
+        return r_session.to_r({str(name): _r_value(value[name]) for name in value})
+    categorical = getattr(value, "cat", value)
+    if hasattr(categorical, "categories"):
+        levels = np.array([str(level) for level in categorical.categories], dtype=object)
+        factor = r_session.evaluate("function(codes, l) factor(codes + 1, seq_along(l), l)")
+        return factor(r_session.doubles(categorical.codes), _r_value(levels))
+    if hasattr(value, "isna"):
+        numeric = value.dtype.kind in "biuf" and value.isna().any()
+        value = value.to_numpy(dtype=float, na_value=np.nan) if numeric else value.to_numpy()
+    if isinstance(value, np.ma.MaskedArray):
+        value = value.astype(float).filled(np.nan)
+    if isinstance(value, list | tuple | range):
+        return _r_sequence(value)
+    return r_session.call(r_session.package()["unpack"], r_session.to_r(pack(value)))
+
+
+def _r_sequence(items: Any) -> Any:
+    """An array if the items are numbers or strings in a rectangle, and otherwise a list."""
+    if not any(isinstance(item, np.ndarray | Mapping) for item in items):
+        try:
+            array = np.array(items)
+            return _r_value(array.astype(float) if array.dtype == object else array)
+        except (TypeError, ValueError):
+            pass
+    return r_session.to_r([_r_value(item) for item in items])
+
+
+def _without_singles(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _without_singles(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_without_singles(item) for item in value]
+    return value.value if isinstance(value, Single) else value
