@@ -1,0 +1,44 @@
+"""The Hessian of the Laplace objective, by central differences of its exact gradient."""
+
+import numpy as np
+
+from tmbpy.arrays import Matrix, Vector
+from tmbpy.inference.sensitivity import Sensitivity
+from tmbpy.model import Model
+
+# TMB's step, so that standard errors agree with its own.
+_STEP = 1e-3
+# The gradient's bend over a step, against its change. The relative error is about its square.
+_MOST_BEND = 0.05
+_REFINEMENTS = 6
+
+
+def outer_hessian(obj: Model, at: Sensitivity, gradient: Vector) -> Matrix:
+    size = len(gradient)
+    hessian = np.empty((size, size))
+    for chunk in at.chunks(size):
+        for column, slope in zip(range(size)[chunk], at.mode_slopes(chunk).T, strict=True):
+            hessian[:, column] = _column(obj, at.point, gradient, column, slope)
+    return (hessian + hessian.T) / 2
+
+
+def _column(obj: Model, point: Vector, gradient: Vector, column: int, slope: Vector) -> Vector:
+    """The step shrinks for a parameter on a small scale, or near the edge of its domain."""
+    inputs, step = obj.layout.inputs, _STEP
+    x, mode = point[inputs.fixed], point[inputs.random]
+    for _ in range(_REFINEMENTS):
+        move = np.zeros(len(x))
+        move[column] = step
+        obj.start_from = mode + step * slope
+        ahead = obj.gr(x + move)
+        # The mode just found shows the second-order term, which both sides share.
+        obj.start_from = obj.last_par[inputs.random] - 2 * step * slope
+        behind = obj.gr(x - move)
+        change = ahead - behind
+        bend = abs(ahead[column] + behind[column] - 2 * gradient[column])
+        result = change / (2 * step)
+        # The floor keeps rounding error in a flat direction from passing for a bend.
+        if np.isfinite(change).all() and bend <= _MOST_BEND * abs(change[column]) + 1e-7:
+            break
+        step /= 30
+    return result

@@ -1,0 +1,130 @@
+"""Standard errors of the fixed parameters, the random effects and the reported quantities."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from tmbpy.arrays import Matrix, Vector
+from tmbpy.errors import InputError, ModelError
+from tmbpy.inference.outer_hessian import outer_hessian
+from tmbpy.inference.sensitivity import Sensitivity
+from tmbpy.inference.summary import SdReport, standard_errors
+from tmbpy.model import Model
+
+
+def sdreport(
+    obj: Model,
+    par_fixed: Any = None,
+    hessian_fixed: Any = None,
+    *,
+    get_joint_precision: bool = False,
+    get_report_covariance: bool = True,
+    ignore_parm_uncertainty: bool = False,
+    skip_delta_method: bool = False,
+) -> SdReport:
+    """Estimates with standard errors, by the delta method. `obj` is left as it was.
+
+    Args:
+        par_fixed: the estimate; by default the best point evaluated so far.
+        hessian_fixed: the Hessian of `obj.fn` there, if it is known.
+        get_joint_precision: also give the precision of all parameters, fixed and random.
+        get_report_covariance: give the covariance of the reported quantities, not only `sd`.
+        ignore_parm_uncertainty: treat the fixed parameters as known. Their covariance is then
+            NaN, `pd_hess` is not tested, and the joint precision covers the random effects alone.
+        skip_delta_method: leave the errors of the reported quantities as NaN.
+    """
+    if not isinstance(obj, Model):
+        raise InputError(
+            f"`obj` is of type {type(obj).__name__}. Give the model that `MakeADFun` returned."
+        )
+    if ignore_parm_uncertainty and hessian_fixed is not None:
+        raise InputError("`hessian_fixed` has no use with `ignore_parm_uncertainty`. Drop one.")
+    fixed, random = obj.layout.inputs.fixed, obj.layout.inputs.random
+    x = _estimate(obj, par_fixed)
+    with obj.unchanged():
+        gradient = obj.gr(x)
+        if math.isnan(obj.fn(x)):
+            raise ModelError(f"There is no objective at the estimate. {obj.failure}")
+        at = Sensitivity(obj, obj.last_par, obj.mode(x) if obj.inner else None)
+        conditional = at.conditional_variance() if obj.inner else np.zeros(0)
+        hessian = None if ignore_parm_uncertainty else _hessian(obj, at, gradient, hessian_fixed)
+    if hessian is None:
+        covariance, positive = np.zeros((len(x), len(x))), True
+    else:
+        covariance, positive = _invert(hessian)
+
+    value, shapes = obj.tape.adreport(at.point), obj.tape.adreport_shapes
+    report_covariance, report_variance = None, np.full(len(value), np.nan)
+    if not skip_delta_method:
+        report_variance = at.report_covariance(len(value), covariance, get_report_covariance)
+        if get_report_covariance:
+            report_covariance, report_variance = report_variance, np.diag(report_variance)
+    precision = None
+    if get_joint_precision and obj.inner:
+        precision = at.joint_precision(hessian)
+    elif get_joint_precision:
+        precision = scipy.sparse.csc_array(np.zeros((0, 0)) if hessian is None else hessian)
+    return SdReport(
+        par_fixed=x,
+        cov_fixed=np.full_like(covariance, np.nan) if hessian is None else covariance,
+        gradient_fixed=gradient,
+        pd_hess=positive,
+        par_random=at.point[random],
+        diag_cov_random=conditional + at.mode_variance(covariance) if obj.inner else conditional,
+        value=value,
+        sd=standard_errors(report_variance),
+        cov=report_covariance,
+        joint_precision=precision,
+        names_fixed=list(obj.layout.names[fixed]),
+        names_random=list(obj.layout.names[random]),
+        names_value=[name for name, shape in shapes for _ in range(math.prod(shape))],
+        shapes_value=shapes,
+    )
+
+
+def _estimate(obj: Model, par_fixed: Any) -> Vector:
+    fixed = obj.layout.inputs.fixed
+    if par_fixed is None:
+        return obj.last_par_best[fixed]
+    x = np.array(par_fixed, dtype=np.float64).ravel()
+    if len(x) != len(fixed):
+        raise InputError(
+            f"`par_fixed` has length {len(x)}, but the model has {len(fixed)} fixed parameters. "
+            "Give one value for each."
+        )
+    return x
+
+
+def _hessian(obj: Model, at: Sensitivity, gradient: Vector, given: Any) -> Matrix:
+    if given is None:
+        return outer_hessian(obj, at, gradient) if obj.inner else obj.he(at.point)
+    hessian, size = np.array(given, dtype=np.float64, ndmin=2), len(gradient)
+    if hessian.shape != (size, size):
+        raise InputError(
+            f"`hessian_fixed` has shape {hessian.shape}, but the model has {size} fixed "
+            f"parameters. Give a {size} x {size} matrix."
+        )
+    return (hessian + hessian.T) / 2
+
+
+def _invert(hessian: Matrix) -> tuple[Matrix, bool]:
+    """The inverse, NaN if there is none, and whether the Hessian is positive definite."""
+    inverse, positive = np.full_like(hessian, np.nan), False
+    if np.isfinite(hessian).all():
+        # On a unit diagonal, so that the parameters' units do not decide what is singular.
+        scale = np.sqrt(np.abs(np.diag(hessian)))
+        scales = np.outer(*[np.where(scale > 0, scale, 1.0)] * 2)
+        values, vectors = np.linalg.eigh(hessian / scales)
+        if (np.abs(values) > len(values) * np.finfo(float).eps * 10).all():
+            inverse, positive = (vectors / values) @ vectors.T / scales, bool((values > 0).all())
+    if not positive:
+        warnings.warn(
+            "The Hessian of the fixed parameters is not positive definite, so the standard errors "
+            "are not valid. The fit may not have converged, or a parameter is not identified.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return inverse, positive

@@ -1,0 +1,83 @@
+"""Steps towards the mode with a factor made elsewhere, while they are cheaper than a new one."""
+
+import math
+
+from tmbpy.arrays import Index, Vector
+from tmbpy.linalg import Factor
+from tmbpy.tapes.protocol import Tape
+
+_MEMORY = 8
+_MOST_STEPS = 60
+# Steps that are still needed after a new factor.
+_STEPS_AFTER_REFACTOR = 2
+
+
+def refactor_cost(tape: Tape, factor: Factor) -> float:
+    """Work of a Newton step in chord steps. From sizes, not timings, so that fits repeat."""
+    step_ns = 20_000 + 4 * tape.pattern.entries + 2 * factor.entries
+    factor_ns = 10 * factor.entries + 0.04 * factor.flops
+    return tape.hessian_cost + factor_ns / step_ns
+
+
+def descends(before: float, after: float, promised: float) -> bool:
+    """Armijo's test. Near the mode the gain is below rounding, and only a clear rise counts."""
+    if promised < 1e-7:
+        return after <= before + 1e-7 + 1e-13 * abs(before)
+    return after <= before - 1e-4 * promised + 1e-14 * abs(before)
+
+
+def chord_descent(
+    tape: Tape, factor: Factor, random: Index, point: Vector, goal: float, cost: float
+) -> Vector:
+    """Limited-memory BFGS from `point`, with `factor` as its first guess of the Hessian.
+
+    Stops at a squared Newton decrement of `goal`, or once reaching that looks dearer than `cost`
+    steps. The point returned is never worse than the one given.
+    """
+    value, gradient = tape.slope(point)
+    history: list[tuple[Vector, Vector, float]] = []
+    decrements: list[float] = []
+    for _ in range(_MOST_STEPS):
+        step = _direction(factor, gradient, history)
+        decrement = float(gradient @ step)
+        if not 0 < decrement < math.inf:
+            break
+        decrements.append(decrement)
+        trial = point.copy()
+        trial[random] -= step
+        if decrement < 10 * goal:
+            return trial
+        if _steps_left(decrements, goal) > cost + _STEPS_AFTER_REFACTOR:
+            # Close to the mode, a contracting step needs no check; the next expansion is one.
+            return trial if decrement < min(1e-2, 0.25 * decrements[-2]) else point
+        new_value, new_gradient = tape.slope(trial)
+        if not descends(value, new_value, decrement):
+            break
+        change = gradient - new_gradient
+        if (curvature := float(step @ change)) > 0:
+            history = [*history[1 - _MEMORY :], (step, change, curvature)]
+        point, value, gradient = trial, new_value, new_gradient
+    return point
+
+
+def _direction(
+    factor: Factor, gradient: Vector, history: list[tuple[Vector, Vector, float]]
+) -> Vector:
+    """The two-loop recursion."""
+    shares = []
+    for step, change, curvature in reversed(history):
+        shares.append(step @ gradient / curvature)
+        gradient = gradient - shares[-1] * change
+    direction = factor.solve(gradient)
+    for (step, change, curvature), share in zip(history, reversed(shares), strict=True):
+        direction += (share - change @ direction / curvature) * step
+    return direction
+
+
+def _steps_left(decrements: list[float], goal: float) -> float:
+    """Steps to the goal at the rate of the last few."""
+    span = min(3, len(decrements) - 1)
+    if span == 0:
+        return 0.0
+    rate = math.log(decrements[-1 - span] / decrements[-1]) / span
+    return math.log(decrements[-1] / goal) / rate if rate > 0 else math.inf

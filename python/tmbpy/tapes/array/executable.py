@@ -1,0 +1,61 @@
+"""Compiling a part of the graph with XLA."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Container, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+
+from tmbpy.tapes.array.graph import Node, Step, argument_spec, evaluate, leaves
+
+_MOST_KEPT = 64
+_compiled: OrderedDict[bytes, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+class Executable:
+    """Nodes compiled as one function of their leaves, which `inputs` lists."""
+
+    def __init__(
+        self,
+        results: Sequence[Node],
+        known: Container[Node] = (),
+        bind: Callable[[Step, list[Any]], list[Any]] = Step.bind,
+        effects: Sequence[Node] = (),
+    ) -> None:
+        self.inputs = inputs = leaves([*results, *effects], known)
+
+        def sweep(*values: Any) -> list[Any]:
+            return evaluate(results, dict(zip(inputs, values, strict=True)), bind, effects)
+
+        lowered = jax.jit(sweep, keep_unused=True).lower(*map(argument_spec, inputs))
+        # XLA compiles outside Python's lock, so the next function is traced meanwhile.
+        pool = ThreadPoolExecutor(1)
+        self._compiling: Future[Any] = pool.submit(_compile, lowered)
+        pool.shutdown(wait=False)
+        self._function: Any = None
+
+    def __call__(self, values: dict[Node, Any]) -> list[jax.Array]:
+        if self._function is None:
+            self._function = self._compiling.result()
+        return self._function(*[values[node] for node in self.inputs])
+
+
+def _compile(lowered: Any) -> Any:
+    """Data are arguments, so a model with other data of the same shape finds its code here."""
+    text = lowered.as_text()
+    # The text does not tell one Python callback from another.
+    if "callback" in text:
+        return lowered.compile()
+    key = hashlib.sha256(text.encode()).digest()
+    with _lock:
+        function = _compiled.pop(key, None)
+    function = function or lowered.compile()
+    with _lock:
+        _compiled[key] = function
+        if len(_compiled) > _MOST_KEPT:
+            _compiled.popitem(last=False)
+    return function
