@@ -47,12 +47,24 @@ from tmbpy.distributions.normal import (
     qSHASHo,
 )
 from tmbpy.distributions.sparse_matrix import SparseMatrix
+from tmbpy.errors import InputError, ModelError, TmbpyError, TooLargeError
+from tmbpy.inference import Fit, SdReport, fit, sdreport
+from tmbpy.model import MakeADFun, Model, adreport, report
 
 # Likelihoods need double precision, also in the arrays that a model makes before it is traced.
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "Fit",
+    "InputError",
+    "MakeADFun",
+    "Model",
+    "ModelError",
+    "SdReport",
     "SparseMatrix",
+    "TmbpyError",
+    "TooLargeError",
+    "adreport",
     "dSHASHo",
     "dautoreg",
     "dbeta",
@@ -81,6 +93,7 @@ __all__ = [
     "dzinbinom",
     "dzinbinom2",
     "dzipois",
+    "fit",
     "lbeta",
     "lchoose",
     "lfactorial",
@@ -101,5 +114,7 @@ __all__ = [
     "qlogis",
     "qnorm",
     "qweibull",
+    "report",
+    "sdreport",
     "unstructured",
 ]

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import scipy.sparse
 
-from tmbpy.distributions.sparse import SparseMatrix
+from tmbpy.distributions.sparse_matrix import SparseMatrix
 from tmbpy.errors import InputError
 from tmbpy.tapes.array.data_array import DataArray
 
