@@ -7,7 +7,7 @@ import scipy.sparse
 from numba import int64
 
 from tmbpy.arrays import Index
-from tmbpy.linalg.compiled import INTS, LONGS, kernel
+from tmbpy.linalg.compiled import INTS, INTS_OUT, LONGS, kernel
 from tmbpy.linalg.pattern import Pattern
 
 
@@ -63,14 +63,14 @@ def _colours(order: Index, needs: scipy.sparse.csr_array, touches: scipy.sparse.
     for k, each in enumerate(lists):
         starts[k, : len(each.indptr)] = each.indptr.astype(np.int64) + offsets[k]
     links = np.concatenate([each.indices for each in lists], dtype=np.int32, casting="unsafe")
-    return _greedy(order.astype(np.int64), starts, links)
-
-
-@kernel(LONGS, int64[:, ::1], INTS)
-def _greedy(order: Index, starts: Index, links: Index) -> Index:
-    """Rows of `starts` come in pairs: a column's rows, then a row's rival columns."""
     colours = np.full(len(order), len(order), np.int32)
-    barred = np.full(len(order) + 1, -1, np.int64)
+    _greedy(order.astype(np.int64), starts, links, colours, np.full(len(order) + 1, -1, np.int32))
+    return colours
+
+
+@kernel(LONGS, int64[:, ::1], INTS, INTS_OUT, INTS_OUT)
+def _greedy(order: Index, starts: Index, links: Index, colours: Index, barred: Index) -> None:
+    """Rows of `starts` come in pairs: a column's rows, then a row's rival columns."""
     for column in order:
         for pair in range(0, len(starts), 2):
             for link in range(starts[pair, column], starts[pair, column + 1]):
@@ -81,4 +81,3 @@ def _greedy(order: Index, starts: Index, links: Index) -> Index:
         while barred[colour] == column:
             colour += 1
         colours[column] = colour
-    return colours

@@ -13,6 +13,7 @@ ZERO, NONZERO, FIRST = 0, 1, 2
 
 # Sets up to this size are stored. Storing all would be quadratic along a running sum.
 _SMALL = 6
+_UNSEEN = -2
 # What one entry of a Hessian comes to, over its pattern, colouring, values and factor.
 _BYTES_AN_ENTRY = 100
 REMEDY = (
@@ -93,14 +94,25 @@ class Unions:
         graph = scipy.sparse.csr_array((flags, edges), shape=(self._count, self._count))
         links = (graph.indptr.astype(np.int64), graph.indices.astype(np.int32))
         roots = np.array(marks, np.int32).ravel()
-        small = _small_sets(*links, roots, self.inputs)
-        most = memory_limit() // _BYTES_AN_ENTRY
-        starts = np.zeros(len(roots) + 1, np.int64)
-        total = _collect(*links, *small, roots, self.inputs, upper, most, starts, roots[:0])
+        sizes, members = (
+            np.full(self._count, _UNSEEN, np.int8),
+            np.empty((self._count, _SMALL), np.int32),
+        )
+        sizes[:FIRST], sizes[FIRST : FIRST + self.inputs] = 0, 1
+        members[FIRST : FIRST + self.inputs, 0] = np.arange(self.inputs)
+        stack = np.empty(self._count, np.int32)
+        _small_sets(*links, sizes, members, roots, stack, links[0].copy())
+        most, starts = memory_limit() // _BYTES_AN_ENTRY, np.zeros(len(roots) + 1, np.int64)
+
+        def collect(found: Index) -> int:
+            seen = np.full(self._count, -1, np.int32), np.full(self.inputs, -1, np.int32)
+            return _collect(*links, sizes, members, roots, stack, *seen, upper, most, starts, found)
+
+        total = collect(np.zeros(0, np.int32))
         what = f"The Hessian, with over {min(total, most):,} non-zeros,"
         require_memory(total * _BYTES_AN_ENTRY, what, REMEDY)
         found = np.empty(total, np.int32)
-        _collect(*links, *small, roots, self.inputs, upper, most, starts, found)
+        collect(found)
         rows = scipy.sparse.csr_array(
             (np.ones(total, bool), found, starts), shape=(len(roots), self.inputs)
         )
@@ -108,24 +120,28 @@ class Unions:
         return rows
 
 
-@kernel(LONGS, INTS, INTS, int64)
-def _small_sets(starts: Index, parts: Index, roots: Index, inputs: int) -> tuple[Index, Index]:
+_SETS = (LONGS, INTS, int8[::1], int32[:, ::1], INTS, INTS_OUT)
+
+
+@kernel(*_SETS, LONGS_OUT)
+def _small_sets(
+    starts: Index,
+    parts: Index,
+    sizes: Index,
+    members: Index,
+    roots: Index,
+    stack: Index,
+    following: Index,
+) -> None:
     """Size (-1 if large) and members of every set below the roots, parts before wholes."""
-    count = len(starts) - 1
-    sizes, members = np.empty(count, np.int8), np.empty((count, _SMALL), np.int32)
-    for node in range(count):
-        sizes[node] = 0 if node < FIRST else 1 if node < FIRST + inputs else -2
-    for k in range(inputs):
-        members[FIRST + k, 0] = k
-    stack, following = np.empty(count, np.int32), starts.copy()
     for root in roots:
-        stack[0], depth = root, int(sizes[root] == -2)
+        stack[0], depth = root, int(sizes[root] == _UNSEEN)
         while depth:
             node = stack[depth - 1]
             if following[node] < starts[node + 1]:
                 part = parts[following[node]]
                 following[node] += 1
-                if sizes[part] == -2:
+                if sizes[part] == _UNSEEN:
                     stack[depth] = part
                     depth += 1
                 continue
@@ -144,25 +160,25 @@ def _small_sets(starts: Index, parts: Index, roots: Index, inputs: int) -> tuple
                     break
             sizes[node] = size if size <= _SMALL else -1
             depth -= 1
-    return sizes, members
 
 
-@kernel(LONGS, INTS, int8[::1], int32[:, ::1], INTS, int64, boolean, int64, LONGS_OUT, INTS_OUT)
+@kernel(*_SETS, INTS_OUT, INTS_OUT, boolean, int64, LONGS_OUT, INTS_OUT)
 def _collect(
     starts: Index,
     parts: Index,
     sizes: Index,
     members: Index,
     roots: Index,
-    inputs: int,
+    stack: Index,
+    visited: Index,
+    taken: Index,
     upper: bool,
     most: int,
     row_starts: Index,
     found: Index,
 ) -> int:
     """Walk down from each root to the small sets. Only counts if `found` is empty."""
-    visited, taken = np.full(len(sizes), -1, np.int32), np.full(inputs, -1, np.int32)
-    stack, total = np.empty(len(sizes), np.int32), 0
+    total = 0
     for row in range(len(roots)):
         if upper:
             if len(found):
