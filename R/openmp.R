@@ -1,8 +1,8 @@
 #' Read or set the number of threads
 #'
-#' Governs the threads of the BLAS libraries in this process, which do the dense work of factoring
-#' a large Hessian. A template's own parallel constructs are recorded in order and need no threads.
-#' XLA, which runs JAX models, chooses its own.
+#' Governs the engine's kernels and the BLAS libraries in this process. Until it is set, the number
+#' is `TMBPY_THREADS`, or `OMP_NUM_THREADS`, or that of the cores. A template's own parallel
+#' constructs are recorded in order. XLA, which runs JAX models, chooses its own threads.
 #'
 #' @param n Number of threads, or `NULL` to read it.
 #' @param max Use as many as `OMP_NUM_THREADS` says, or else one for each core?
@@ -15,11 +15,11 @@ openmp <- function(n = NULL, max = FALSE, autopar = NULL, DLL = NULL) {
   check_flags(max = max)
   if (max && !is.null(n)) abort("`n` has no use with `max = TRUE`. Give one of them.")
   if (max) n <- most_threads()
-  if (!is.null(n) && !(is.numeric(n) && isTRUE(n >= 1 & n <= 2^16 & n == round(n)))) {
+  if (!is.null(n) && !(is.numeric(n) && isTRUE(n >= 1 & n < 2^15 & n == round(n)))) {
     abort(sprintf("`n` is %s. Give a whole number of threads, at least 1.", found(n)))
   }
   start_engine()
-  cross("process.blas_threads", if (!is.null(n)) as.integer(n))
+  cross("process.threads", if (!is.null(n)) as.integer(n))
 }
 
 most_threads <- function() {

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from tmbpy.arrays import Vector
 from tmbpy.distributions.registry import ELEMENTWISE
-from tmbpy.linalg import available_backends
+from tmbpy.linalg import available_backends, get_threads, set_threads
 
 
 def status() -> dict[str, Any]:
@@ -27,12 +26,11 @@ def status() -> dict[str, Any]:
     }
 
 
-def blas_threads(count: int | None) -> int:
-    """Set the threads of every BLAS that is loaded, if `count` is given, and return their number."""
-    libraries = ThreadpoolController().select(user_api="blas")
+def threads(count: float | None) -> int:
+    """Set the number of threads, if `count` is given, and return it."""
     if count is not None:
-        libraries.limit(limits=count)
-    return max((library["num_threads"] for library in libraries.info()), default=1)
+        set_threads(int(count))
+    return get_threads()
 
 
 def resident_bytes(collect: bool) -> float:

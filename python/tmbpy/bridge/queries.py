@@ -23,7 +23,7 @@ def set_inner_control(port: Port, control: dict[str, Any]) -> None:
 def update_data(port: Port, name: str, values: Vector) -> None:
     tape: Any = port.model.tape
     tape.update_data(name, values)
-    port.model.retape_in_place()
+    port.model.forget()
 
 
 def failure(port: Port) -> str | None:

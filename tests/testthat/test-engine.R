@@ -1,0 +1,41 @@
+test_that("a forked child is refused at once", {
+  obj <- python_object("return p['a']**2")
+  attempts <- list(function() obj$fn(2), function() sdreport(obj))
+  messages <- parallel::mclapply(attempts, function(attempt) {
+    tryCatch(attempt(), tmbpy_forked = conditionMessage)
+  }, mc.cores = 2)
+  for (message in messages) expect_match(message, "forked process.*makeCluster")
+  expect_identical(obj$fn(2), 4)
+})
+
+test_that("an interrupt in Python is one in R, and leaves R usable", {
+  body <- c("import os, time", "os.kill(os.getpid(), 2)", "time.sleep(60)", "return p['a']")
+  expect_identical(tryCatch(python_object(body), interrupt = function(i) "stopped"), "stopped")
+  expect_identical(python_object("return p['a']**2")$fn(3), 9)
+})
+
+test_that("a warning in Python is one in R", {
+  body <- c("import warnings", "warnings.warn('mind the gap')", "return p['a']")
+  expect_warning(python_object(body), "mind the gap")
+})
+
+test_that("the set-up is reported", {
+  status <- tmbpy_status()
+  expect_true(file.exists(file.path(status[["engine"]], "__init__.py")))
+  expect_output(print(status), "CHOLMOD.*cvxopt")
+})
+
+test_that("a missing Python is explained, and not before it is needed", {
+  messages <- in_new_process(env = c(TMBPY_PYTHON = "/no/such/python"), function() {
+    c(tmbpy_status()[["problem"]], tryCatch(install_tmbpy("/no/such"), error = conditionMessage))
+  })
+  expect_match(messages[1], "`TMBPY_PYTHON` is \"/no/such/python\".*install_tmbpy")
+  expect_match(messages[2], "Found no Python of version 3.11 or later")
+})
+
+test_that("the installer's requirements are the Python package's", {
+  expect_setequal(
+    sub("[<>=].*", "", python_requirements()),
+    c("cvxopt", "jax", "numba", "numpy", "scipy", "threadpoolctl")
+  )
+})
