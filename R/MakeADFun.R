@@ -101,7 +101,7 @@ function_object <- function(func, parameters, random = NULL, profile = NULL, int
     abort("`data` has no use with an R function.", "Let the function find its data, as a closure.")
   }
   refuse_if(!isFALSE(ridge.correct), "ridge.correct", "Leave it out.")
-  known <- methods::allName(list(...)) %in% argument_names()
+  known <- names_or_blank(list(...)) %in% argument_names()
   warn_unused(list(...)[!known], "MakeADFun")
   arguments <- lapply(formals(MakeADFun)[setdiff(argument_names(), c("data", "parameters"))], eval)
   given <- c(mget(intersect(names(formals()), argument_names())), list(...)[known])

@@ -18,6 +18,10 @@ quoted <- function(names) {
   paste0("`", names, "`", collapse = ", ")
 }
 
+names_or_blank <- function(x) {
+  if (is.null(names(x))) character(length(x)) else names(x)
+}
+
 is_string <- function(x) {
   is.character(x) && length(x) == 1 && !is.na(x)
 }
@@ -49,7 +53,7 @@ check_named_list <- function(x, name) {
   if (!is.list(x)) {
     abort(sprintf("`%s` is %s. Give a named list.", name, found(x)))
   }
-  names <- methods::allName(x)
+  names <- names_or_blank(x)
   if (!all(nzchar(names))) {
     abort(sprintf("Item %d of `%s` has no name. Name every item.", which(!nzchar(names))[1], name))
   }
@@ -68,7 +72,7 @@ refuse_if <- function(used, argument, remedy) {
 
 warn_unused <- function(dots, caller) {
   if (length(dots)) {
-    names <- methods::allName(dots)
+    names <- names_or_blank(dots)
     names[!nzchar(names)] <- "(unnamed)"
     warning(sprintf("`%s()` has no use for %s.", caller, quoted(names)), call. = FALSE)
   }

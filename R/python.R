@@ -104,7 +104,7 @@ abort_no_engine <- function(error) {
   python <- if (reticulate::py_available()) reticulate::py_config()$python
   abort(
     sprintf("tmbpy's engine did not start%s.", if (length(python)) paste(" in", python) else ""),
-    trimws(sub("\n.*py_last_error.*", "", conditionMessage(error))),
+    trimws(sub("\n[^\n]*py_last_error.*", "", conditionMessage(error))),
     "Run `install_tmbpy()` and restart R, or set `TMBPY_PYTHON` to a Python with tmbpy's needs.",
     class = "tmbpy_no_engine"
   )

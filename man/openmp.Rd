@@ -17,9 +17,9 @@ openmp(n = NULL, max = FALSE, autopar = NULL, DLL = NULL)
 The number of threads.
 }
 \description{
-Governs the threads of the BLAS libraries in this process, which do the dense work of factoring
-a large Hessian. A template's own parallel constructs are recorded in order and need no threads.
-XLA, which runs JAX models, chooses its own.
+Governs the engine's kernels and the BLAS libraries in this process. Until it is set, the number
+is \code{TMBPY_THREADS}, or \code{OMP_NUM_THREADS}, or that of the cores. A template's own parallel
+constructs are recorded in order. XLA, which runs JAX models, chooses its own threads.
 }
 \examples{
 \dontshow{if (!"problem" \%in\% names(tmbpy_status())) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

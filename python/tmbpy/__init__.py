@@ -2,6 +2,8 @@
 
 import jax
 
+from tmbpy.bridge.r_models import from_r
+from tmbpy.bridge.r_nlminb import nlminb
 from tmbpy.distributions.closed_forms import (
     dcauchy,
     dexp,
@@ -94,11 +96,13 @@ __all__ = [
     "dzinbinom2",
     "dzipois",
     "fit",
+    "from_r",
     "lbeta",
     "lchoose",
     "lfactorial",
     "logspace_add",
     "logspace_sub",
+    "nlminb",
     "norm2SHASHo",
     "pSHASHo",
     "pcauchy",
