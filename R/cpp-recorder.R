@@ -1,0 +1,92 @@
+# The recorder of a compiled template; MakeADFun() drives it. The library is looked up at each run,
+# so nothing points into one that has been unloaded.
+cpp_recorder <- function(DLL) {
+  if (!is_template_library(DLL)) {
+    abort(
+      sprintf("The library \"%s\" was not compiled by tmbpy.", DLL),
+      "Run `compile()` on its template, then `dyn.load()` it again."
+    )
+  }
+  # A template is recorded again when a guard flips; once is enough for each warning.
+  seen <- new.env()
+  run <- function(mode, data, parameters) run_template(DLL, mode, data, parameters, seen)
+  list(
+    prepare = function(data, parameters) {
+      data <- template_data(data)
+      order <- run("declare", data, parameters)$value
+      list(data = data, parameters = declared_parameters(parameters, order))
+    },
+    record = function(data, parameters) run("record", data, parameters)$value,
+    report = function(data, parameters) reported(run("report", data, parameters)),
+    simulate = function(data, parameters, random) reported(run("simulate", data, parameters))
+  )
+}
+
+is_template_library <- function(name) {
+  is.loaded("tmbpy_run", PACKAGE = name)
+}
+
+# In the order of tmbpy::Mode.
+template_modes <- c("declare", "record", "report", "simulate")
+
+run_template <- function(DLL, mode, data, parameters, seen) {
+  if (!is_template_library(DLL)) {
+    abort(sprintf("The library \"%s\" is no longer loaded. Load it with `dyn.load()`.", DLL))
+  }
+  entry <- getNativeSymbolInfo("tmbpy_run", DLL)
+  report <- new.env()
+  result <- do.call(.Call, list(
+    entry, match(mode, template_modes) - 1L, template_data(data), as.list(parameters), report
+  ))
+  for (complaint in result$warnings) {
+    if (!complaint$message %in% seen$messages) {
+      seen$messages <- c(seen$messages, complaint$message)
+      warning(locate_complaint(complaint, entry$dll[["path"]]), call. = FALSE)
+    }
+  }
+  if (!is.null(result$error)) {
+    abort(locate_complaint(result$error, entry$dll[["path"]]), class = "tmbpy_template_error")
+  }
+  list(value = result$value, report = report)
+}
+
+# In the order of the REPORT statements, then whatever the template defined through R's C API.
+reported <- function(result) {
+  mget(union(result$value, ls(result$report, all.names = TRUE)), envir = result$report)
+}
+
+declared_parameters <- function(parameters, order) {
+  unread <- setdiff(names(parameters), order)
+  if (length(unread)) {
+    warning(
+      sprintf("`parameters` has %s, which the template does not declare. ", quoted(unread)),
+      "The model is made without.",
+      call. = FALSE
+    )
+  }
+  parameters[order]
+}
+
+# Data as a template reads it, and as TMB keeps it in obj$env$data: numbers are doubles, factors
+# count from 0, and a sparse matrix is a list of all its entries.
+template_data <- function(x) {
+  if (is.null(x)) list() else template_item(as.list(x))
+}
+
+template_item <- function(x) {
+  if (isS4(x) && methods::is(x, "Matrix")) {
+    if (!methods::is(x, "sparseMatrix")) {
+      return(template_item(as.matrix(x)))
+    }
+    return(Reduce(methods::as, c("dMatrix", "generalMatrix", "TsparseMatrix"), x))
+  }
+  if (is.list(x)) {
+    x <- unclass(x)
+    x[] <- lapply(x, template_item)
+  } else if (is.factor(x)) {
+    x <- unclass(x) - 1
+  } else if (is.integer(x) || is.logical(x)) {
+    storage.mode(x) <- "double"
+  }
+  x
+}

@@ -1,0 +1,70 @@
+// The recording under way, in the format of docs/recording.md.
+#pragma once
+
+#include "../ad.hpp"
+
+namespace tmbpy {
+
+using Nodes = std::vector<std::uint32_t>;
+
+struct Recording {
+  struct Report {
+    std::string name;
+    std::vector<int> dim;
+    Nodes nodes;
+  };
+  struct Updatable {
+    std::string name;
+    std::vector<double> values;
+  };
+
+  std::vector<std::uint8_t> op;
+  Nodes a, b, args, guards;
+  std::vector<double> constants, outcomes;
+  std::vector<std::string> names;
+  std::vector<Report> adreport;
+  std::vector<double> adreport_values;
+  std::vector<Updatable> data;
+
+  // The parameter-dependent values that to_double() gave out, and where the first one went.
+  std::size_t escapes = 0;
+  Complaint first_escape;
+  ad last_escape;
+  bool perturb_escapes = false;
+};
+
+extern Recording recording;
+
+// Frees the recording, and makes its numbers unusable in the next.
+void clear_recording();
+
+ad leaf(Op op, std::uint32_t position, double value);
+ad operation(Op op, const ad& x, const ad& y, double value);
+ad operation(Op op, const ad& x, double value);
+std::uint32_t node_of(const ad& x);
+
+// A CALL is its operands, then its integers, then its results, whose values are already set.
+// With constant operands it records nothing.
+class Call {
+ public:
+  explicit Call(const char* name) : name(name) {}
+  Call& operands(const ad* x, Index size, Index stride = 1);
+  Call& integers(std::initializer_list<Index> values);
+  Call& integers(const std::vector<int>& values);
+  void results(ad* y, Index size);
+  ad result(double value);
+
+ private:
+  struct Run {
+    const ad* x;
+    Index size, stride;
+  };
+  const char* name;
+  Run runs[5];
+  int run_count = 0;
+  Nodes extra;
+};
+
+void check_interrupt();
+
+}  // namespace tmbpy
