@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from tmbpy.distributions.arguments import Numbers, elementwise
+from tmbpy.distributions.callbacks import Kernel, call, invert
 from tmbpy.distributions.domains import from_log, nan_unless, on_half_line, within_support
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -46,36 +47,21 @@ def _log_cdf(z: Array) -> Array:
     return jnp.where(far, asymptote, near)
 
 
-def _tail(z: Array, lower_tail: bool, log_p: bool) -> Array:
+def standard_tail(z: Array, lower_tail: bool, log_p: bool) -> Array:
     return (_log_cdf if log_p else _cdf)(z if lower_tail else -z)
-
-
-def _by_scipy(name: str, p: Array) -> Array:
-    def evaluate(p: Numbers) -> Numbers:
-        import scipy.special
-
-        return np.asarray(getattr(scipy.special, name)(np.asarray(p)))
-
-    result = jax.ShapeDtypeStruct(jnp.shape(p), jnp.float64)
-    return jax.pure_callback(evaluate, result, p, vmap_method="expand_dims")
 
 
 @jax.custom_jvp
 def _inverse_cdf(p: Array) -> Array:
-    return _by_scipy("ndtri", p)
-
-
-@jax.custom_jvp
-def _inverse_log_cdf(log_p: Array) -> Array:
-    return _by_scipy("ndtri_exp", log_p)
+    return call(Kernel("tail_areas", "normal_quantile", (False,)), p)
 
 
 _inverse_cdf.defjvps(lambda dp, z, p: dp * jnp.exp(0.5 * z * z + LOG_ROOT_TWO_PI))
-_inverse_log_cdf.defjvps(lambda dp, z, p: dp / jax.jvp(_log_cdf, (z,), (jnp.ones_like(z),))[1])
 
 
-def _quantile(p: Array, lower_tail: bool, log_p: bool) -> Array:
-    z = (_inverse_log_cdf if log_p else _inverse_cdf)(p)
+def standard_quantile(p: Array, lower_tail: bool, log_p: bool) -> Array:
+    solver = Kernel("tail_areas", "normal_quantile", (True,))
+    z = invert(solver, _log_cdf, p) if log_p else _inverse_cdf(p)
     return z if lower_tail else -z
 
 
@@ -97,7 +83,7 @@ def pnorm(
     """Normal distribution function."""
 
     def formula(q: Array) -> Array:
-        return _tail((q - mean) / sd, lower_tail, log_p)
+        return standard_tail((q - mean) / sd, lower_tail, log_p)
 
     return within_support(q, REAL_LINE, formula, lower_tail, log_p) + nan_unless(sd >= 0)
 
@@ -107,7 +93,7 @@ def qnorm(
     p: Numbers, mean: Numbers = 0.0, sd: Numbers = 1.0, lower_tail: bool = True, log_p: bool = False
 ) -> Array:
     """Normal quantile function."""
-    return mean + sd * _quantile(p, lower_tail, log_p) + nan_unless(sd >= 0)
+    return mean + sd * standard_quantile(p, lower_tail, log_p) + nan_unless(sd >= 0)
 
 
 @elementwise
@@ -132,7 +118,7 @@ def plnorm(
     """Log-normal distribution function."""
 
     def formula(q: Array) -> Array:
-        return _tail((jnp.log(q) - meanlog) / sdlog, lower_tail, log_p)
+        return standard_tail((jnp.log(q) - meanlog) / sdlog, lower_tail, log_p)
 
     return within_support(q, HALF_LINE, formula, lower_tail, log_p) + nan_unless(sdlog >= 0)
 
@@ -146,7 +132,9 @@ def qlnorm(
     log_p: bool = False,
 ) -> Array:
     """Log-normal quantile function."""
-    return jnp.exp(meanlog + sdlog * _quantile(p, lower_tail, log_p)) + nan_unless(sdlog >= 0)
+    return jnp.exp(meanlog + sdlog * standard_quantile(p, lower_tail, log_p)) + nan_unless(
+        sdlog >= 0
+    )
 
 
 @elementwise
@@ -186,7 +174,7 @@ def pSHASHo(
     """Sinh-arcsinh distribution function."""
 
     def formula(q: Array) -> Array:
-        return _tail(jnp.sinh(tau * jnp.arcsinh((q - mu) / sigma) - nu), lower_tail, log_p)
+        return standard_tail(jnp.sinh(tau * jnp.arcsinh((q - mu) / sigma) - nu), lower_tail, log_p)
 
     value = within_support(q, REAL_LINE, formula, lower_tail, log_p)
     return value + nan_unless((sigma > 0) & (tau > 0))
@@ -203,7 +191,7 @@ def qSHASHo(
     log_p: bool = False,
 ) -> Array:
     """Sinh-arcsinh quantile function."""
-    return _from_normal(_quantile(p, lower_tail, log_p), mu, sigma, nu, tau)
+    return _from_normal(standard_quantile(p, lower_tail, log_p), mu, sigma, nu, tau)
 
 
 @elementwise

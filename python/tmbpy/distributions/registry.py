@@ -12,12 +12,32 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from tmbpy.distributions import closed_forms, continuous, discrete, factorials, logspace, normal
+from tmbpy.distributions import (
+    bessel,
+    closed_forms,
+    continuous,
+    discrete,
+    dispersed,
+    factorials,
+    logspace,
+    normal,
+    tails,
+)
 from tmbpy.distributions.arguments import FLAGS, Numbers
 
 Formula = Callable[..., Array]
 
-_MODULES = (closed_forms, continuous, discrete, factorials, logspace, normal)
+_MODULES = (
+    bessel,
+    closed_forms,
+    continuous,
+    discrete,
+    dispersed,
+    factorials,
+    logspace,
+    normal,
+    tails,
+)
 # Of two ways to give a parameter, the plain name takes TMB's; the suffix `_mu` takes the other.
 _LEFT_OUT = {"gamma": {"": "rate"}, "nbinom": {"": "mu", "_mu": "prob"}}
 _TAILS = {
