@@ -46,7 +46,8 @@ tmb_build <- function(template, options = list(framework = "TMBad")) {
     unlink(folder, recursive = TRUE)
     dir.create(folder, recursive = TRUE)
     file.copy(template, folder)
-    write.dcf(compile_with_tmb(folder, basename(template), options), record)
+    time <- compile_with_tmb(folder, basename(template), options)
+    write.dcf(time, record)
     unlink(file.path(folder, paste0(name, ".o")))
   }
   time <- read.dcf(record)[1, ]

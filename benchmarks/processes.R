@@ -1,0 +1,76 @@
+# Every measurement runs in a new process, one at a time.
+
+engine_python <- function() {
+  Sys.getenv("TMBPY_PYTHON", file.path(checkout_root, ".venv", "bin", "python"))
+}
+
+run_python_script <- function(script, arguments, timeout = Inf) {
+  script <- file.path(checkout_root, "benchmarks", script)
+  run <- processx::run(
+    engine_python(), c(script, arguments), error_on_status = FALSE, timeout = timeout
+  )
+  if (run$timeout) stop(basename(script), " timed out.", call. = FALSE)
+  if (run$status != 0) stop(basename(script), " failed:\n", run$stderr, call. = FALSE)
+}
+
+# A copy of the model's file, in a new folder, with text that no cache has seen.
+edited_copy <- function(file) {
+  folder <- tempfile("edited-")
+  dir.create(folder)
+  copy <- file.path(folder, basename(file))
+  comment <- if (tools::file_ext(file) == "cpp") "//" else "#"
+  writeLines(c(readLines(file), paste(comment, basename(folder))), copy)
+  copy
+}
+
+# These caches are keyed on generated code, which a new comment leaves as it was.
+without_compiler_caches <- c(JAX_ENABLE_COMPILATION_CACHE = "false", CCACHE_DISABLE = "1")
+
+# Calls the function of worker.R named `task` with the arguments `...`.
+in_new_process <- function(task, settings, ...) {
+  tryCatch(
+    callr::r(
+      function(folder, task, clock, arguments) {
+        options(benchmark.clock = clock)
+        for (file in c("answers.R", "worker.R")) source(file.path(folder, file))
+        do.call(task, arguments)
+      },
+      list(file.path(checkout_root, "benchmarks"), task, settings$clock, list(...)),
+      env = c(callr::rcmd_safe_env(), without_compiler_caches), timeout = settings$timeout
+    ),
+    callr_status_error = function(error) {
+      stop(conditionMessage(if (is.null(error$parent)) error else error$parent), call. = FALSE)
+    }
+  )
+}
+
+# Runs `task` on a case. TMB loads its cached build; tmbpy gets a newly edited file.
+run_engine <- function(task, case, engine, settings, ...) {
+  file <- model_file(case, engine)
+  if (!file.exists(file)) stop(basename(file), " does not exist.", call. = FALSE)
+  if (engine != "tmb") {
+    return(in_new_process(task, settings, case, engine, edited_copy(file), ...))
+  }
+  build <- tmb_build(file)
+  run <- in_new_process(task, settings, case, engine, build$library, ...)
+  # The compiler uses one core, so its CPU time is its wall time on a quiet machine.
+  run$measures[["compile_s"]] <- build$cpu
+  run$measures[["answer_s"]] <- run$measures[["answer_s"]] + build$cpu
+  run
+}
+
+# What an installation builds once for all models must not be charged to the first model timed.
+warm_up <- function(settings) {
+  engines <- setdiff(c(
+    if ("case-studies" %in% settings$sections) settings$engines,
+    if (any(c("insteval", "scale") %in% settings$sections)) settings$large_engines
+  ), "tmb")
+  if (length(engines) == 0) return(invisible())
+  message("Warming up")
+  case <- read_case(file.path(fixture_folder(), "spatial.json"))
+  files <- vapply(engines, function(engine) edited_copy(model_file(case, engine)), "")
+  # An engine that fails here fails again where it is timed, and is reported there.
+  try(in_new_process("fit_with_each", settings, case, files))
+}
+
+fixture_folder <- function() file.path(checkout_root, "tests", "testthat", "fixtures", "tmb")

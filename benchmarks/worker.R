@@ -1,0 +1,178 @@
+# What runs inside a measured process. The same calls serve TMB and tmbpy.
+
+uses_cpu_clock <- function() identical(getOption("benchmark.clock"), "cpu")
+
+process_seconds <- function() {
+  time <- proc.time()
+  if (uses_cpu_clock()) sum(time[names(time) != "elapsed"]) else time[["elapsed"]]
+}
+
+# proc.time() counts whole milliseconds, too coarse for one evaluation of a small model.
+now <- function() if (uses_cpu_clock()) process_seconds() else as.numeric(Sys.time())
+
+seconds <- function(expression) {
+  start <- now()
+  force(expression)
+  now() - start
+}
+
+peak_megabytes <- function() {
+  if (!file.exists("/proc/self/status")) return(NA_real_)
+  line <- grep("^VmHWM", readLines("/proc/self/status"), value = TRUE)
+  as.numeric(gsub("[^0-9]", "", line)) / 1024
+}
+
+attach_engine <- function(engine) {
+  library(if (engine == "tmb") "TMB" else "tmbpy", character.only = TRUE)
+}
+
+# Loads the model and returns the function that makes an object from a case.
+load_model <- function(engine, file) {
+  if (engine == "r") {
+    model <- new.env()
+    sys.source(file, model)
+    return(function(case) {
+      objective <- function(parameters) model$objective(parameters, case$data)
+      MakeADFun(objective, case$parameters, random = case$random, silent = TRUE)
+    })
+  }
+  name <- tools::file_path_sans_ext(basename(file))
+  setwd(dirname(file))
+  if (engine != "tmb") compile(basename(file))
+  dyn.load(dynlib(name))
+  function(case) {
+    obj <- MakeADFun(case$data, case$parameters, random = case$random, DLL = name, silent = TRUE)
+    if (engine == "tmb" && length(case$random) > 0) analyse_if_possible(obj)
+    obj
+  }
+}
+
+# A TMB that was built without its extra orderings prints a note and does nothing.
+analyse_if_possible <- function(obj) {
+  said <- utils::capture.output(runSymbolicAnalysis(obj))
+  options(benchmark.analysed = !any(grepl("not installed", said, fixed = TRUE)))
+}
+
+# One fit of a fresh object, with the time of each step.
+timed_fit <- function(make, case) {
+  gc()
+  times <- c(
+    setup_s = seconds(obj <- make(case)),
+    fit_s = seconds(fit <- fit_case(obj, case)),
+    sdreport_s = seconds(report <- sdreport(obj))
+  )
+  list(times = times, obj = obj, fit = fit, report = report)
+}
+
+# Times of further fits, a row each. A slow model's first fit stands for them, since warming up
+# is a small part of it.
+repeated_times <- function(make, case, first, repeats) {
+  automatic <- is.na(repeats)
+  if (automatic) repeats <- if (first[["fit_s"]] + first[["sdreport_s"]] > 5) 0 else 5
+  times <- NULL
+  for (i in seq_len(repeats)) {
+    times <- rbind(times, timed_fit(make, case)$times)
+    if (automatic && sum(times) > 2) break
+  }
+  if (is.null(times)) rbind(first) else times
+}
+
+# Median times of `fn`, and of the `gr` that follows it, at new points about `spread` from `centre`.
+evaluation_times <- function(obj, centre, spread, case) {
+  times <- NULL
+  for (k in 1:50) {
+    x <- pmin(pmax(centre + spread * sin(k * seq_along(centre)), case$lower), case$upper)
+    times <- rbind(times, c(seconds(value <- obj$fn(x)), seconds(gradient <- obj$gr(x))))
+    if (!all(is.finite(c(value, gradient)))) stop("fn or gr is not finite at a new point.")
+    if (k >= 3 && sum(times) > 0.25) break
+  }
+  c(fn_s = stats::median(times[, 1]), gr_s = stats::median(times[, 2]))
+}
+
+# From a model's file to its standard errors, then again on fresh objects.
+time_fits <- function(case, engine, file, repeats) {
+  attach_engine(engine)
+  compile_s <- seconds(make <- load_model(engine, file))
+  first <- timed_fit(make, case)
+  cold <- c(
+    answer_s = process_seconds(), peak_mb = peak_megabytes(), compile_s = compile_s,
+    stats::setNames(first$times, paste0("first_", names(first$times))),
+    fn_calls = first$fit$evaluations[[1]], gr_calls = first$fit$evaluations[[2]]
+  )
+  answers <- collect_answers(first$obj, first$fit, first$report, case)
+  evaluation <- evaluation_times(first$obj, answers$par, answers$se / 2, case)
+  first <- first$times
+  times <- repeated_times(make, case, first, repeats)
+  list(
+    measures = c(
+      cold, evaluation, apply(times, 2, stats::median), runs = nrow(times),
+      symbolic_analysis = getOption("benchmark.analysed"),
+      fit_and_sdreport_s = stats::median(times[, "fit_s"] + times[, "sdreport_s"])
+    ),
+    answers = answers
+  )
+}
+
+fit_with_each <- function(case, files) {
+  attach_engine("py")
+  for (engine in names(files)) try(timed_fit(load_model(engine, files[[engine]]), case))
+}
+
+answer_only <- function(case, engine, file) {
+  attach_engine(engine)
+  run <- timed_fit(load_model(engine, file), case)
+  collect_answers(run$obj, run$fit, run$report, case)
+}
+
+# From the start of the process to the estimates, which is all that lmer gives.
+time_estimates <- function(case, engine, file) {
+  attach_engine(engine)
+  measures <- c(
+    compile_s = seconds(make <- load_model(engine, file)),
+    setup_s = seconds(obj <- make(case)),
+    fit_s = seconds(fit <- fit_case(obj, case)),
+    answer_s = process_seconds(), peak_mb = peak_megabytes()
+  )
+  list(measures = c(measures, objective = fit$objective))
+}
+
+time_lmer <- function(formula) {
+  data <- lme4::InstEval
+  loadNamespace("lme4")
+  fit_s <- seconds(fit <- lme4::lmer(stats::as.formula(formula), data, REML = FALSE))
+  list(measures = c(
+    fit_s = fit_s, answer_s = process_seconds(), peak_mb = peak_megabytes(),
+    objective = -as.numeric(stats::logLik(fit))
+  ))
+}
+
+# The gradient's length, from a central difference of `fn` along it.
+slope_along <- function(obj, x, gradient, step = 1e-4) {
+  move <- step * gradient / sqrt(sum(gradient^2))
+  as.numeric(obj$fn(x + move) - obj$fn(x - move)) / (2 * step)
+}
+
+# Builds the model and evaluates it, with no fit.
+time_evaluations <- function(case, engine, file) {
+  attach_engine(engine)
+  measures <- c(
+    compile_s = seconds(make <- load_model(engine, file)),
+    setup_s = seconds(obj <- make(case)),
+    first_fn_s = seconds(value <- obj$fn(obj$par)),
+    first_gr_s = seconds(gradient <- as.numeric(obj$gr(obj$par))),
+    answer_s = process_seconds(), evaluation_times(obj, obj$par, 0.02, case),
+    peak_mb = peak_megabytes()
+  )
+  slope <- slope_along(obj, obj$par, gradient)
+  rm(obj)
+  growth <- lapply(case$variants, function(variant) {
+    obj <- make(variant)
+    obj$fn(obj$par)
+    obj$gr(obj$par)
+    evaluation_times(obj, obj$par, 0.02, variant)
+  })
+  list(
+    measures = measures, growth = growth, slope = slope,
+    answers = list(fn_at_start = as.numeric(value), gr_at_start = gradient)
+  )
+}
