@@ -31,7 +31,9 @@ class Port:
                 parts = ((0.0, model.value_best, result), model.last_par)
                 self.reply[:] = np.concatenate(parts).data
             else:
-                self.reply[:] = np.concatenate(((0.0, model.value_best), result, model.last_par)).data
+                self.reply[:] = np.concatenate(
+                    ((0.0, model.value_best), result, model.last_par)
+                ).data
         except BaseException as error:
             self.errors.append(describe(error))
             self.reply[:] = _FAILED

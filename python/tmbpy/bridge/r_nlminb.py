@@ -58,7 +58,9 @@ def nlminb(
         _each("lower", lower, len(start), -np.inf),
         _each("upper", upper, len(start), np.inf),
     )
-    found = r_session.from_r(r_session.call_back(r_session.evaluate(_NLMINB), callbacks, *arguments))
+    found = r_session.from_r(
+        r_session.call_back(r_session.evaluate(_NLMINB), callbacks, *arguments)
+    )
     found["par"] = np.array(found["par"], ndmin=1)
     found["evaluations"] = dict(zip(("function", "gradient"), found["evaluations"], strict=True))
     return Nlminb(**found)
