@@ -2,6 +2,7 @@
 
 PYTHON_BIN := .venv/bin
 export TMBPY_PYTHON := $(CURDIR)/$(PYTHON_BIN)/python
+export TMBPY_CACHE := $(CURDIR)/.cache/tmbpy
 export TMBPY_TEST_CACHE := $(CURDIR)/.cache/tests
 export R_LIBS := $(CURDIR)/.Rlib$(if $(R_LIBS),:$(R_LIBS))
 

@@ -15,7 +15,7 @@ parameters_at <- function(state, x, par) {
 report_at <- function(state, par) {
   par <- whole_point(state, par)
   if (is_recorded(state)) {
-    return(state$model$report(current_data(state), parameter_list(state$layout, par)))
+    return(state$model$report(state$data, parameter_list(state$layout, par)))
   }
   if (!identical(state$data, state$taped$data)) {
     inputs <- state$taped
@@ -24,13 +24,6 @@ report_at <- function(state, par) {
     retape_state(state, inputs)
   }
   model_call(state, "queries.report", pack(par))
-}
-
-current_data <- function(state) {
-  if (identical(state$data, state$taped$data)) {
-    return(state$data)
-  }
-  state$model$prepare(state$data, state$taped$parameters)$data
 }
 
 simulate_at <- function(state, par, complete) {
@@ -44,7 +37,7 @@ simulate_at <- function(state, par, complete) {
   layout <- state$layout
   parameters <- parameter_list(layout, whole_point(state, par))
   random <- unique(names(layout$par)[layout$random])
-  simulated <- state$model$simulate(current_data(state), parameters, random)
+  simulated <- state$model$simulate(state$data, parameters, random)
   if (complete) replace(state$data, names(simulated), simulated) else simulated
 }
 

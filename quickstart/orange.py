@@ -2,7 +2,6 @@
 
 import jax.numpy as jnp
 import numpy as np
-
 import tmbpy
 
 # R's `Orange` data, from Draper and Smith, Applied Regression Analysis: a row for each tree.

@@ -1,7 +1,6 @@
 """A straight line with normal errors."""
 
 import jax.numpy as jnp
-
 import tmbpy
 
 

@@ -3,7 +3,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-
 from tmbpy.bridge import r_session
 
 CHECKOUT = Path(__file__).parents[2]
@@ -18,7 +17,9 @@ def r():
             r_session.evaluate("function(x) eval(str2expression(x), .GlobalEnv)"), code
         )
 
-    load = 'function(path) if (!requireNamespace("tmbpy", quietly = TRUE)) pkgload::load_all(path, helpers = FALSE, attach_testthat = FALSE)'
+    load = """function(path) {
+      if (!requireNamespace("tmbpy", quietly = TRUE)) pkgload::load_all(path, helpers = FALSE)
+    }"""
     r_session.call(r_session.evaluate(load), str(CHECKOUT))
     return evaluate
 

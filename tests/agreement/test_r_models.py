@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from scipy import stats
-
 import tmbpy
+from scipy import stats
 
 CHECKOUT = Path(__file__).parents[2]
 

@@ -1,10 +1,10 @@
 test_that("data arrive as the model needs them", {
   data <- list(
     f = factor(c("b", NA, "a")), g = factor(c("b", "a")), flags = c(TRUE, FALSE), k = c(1L, NA),
-    maybe = c(NA, TRUE), cube = array(1:24, 2:4), frame = data.frame(x = 2.5, day = as.Date(3, "1970-01-01")),
-    nested = list(list(1:2, "caf\u00e9"), none = NULL)[1], kept = I(4), empty = numeric(), none = NULL
+    maybe = c(NA, TRUE), cube = array(1:24, 2:4), nested = list(list(1:2, "caf\u00e9")),
+    frame = data.frame(x = 2.5, day = as.Date("1970-01-04")), kept = I(4), empty = numeric(),
+    none = NULL
   )
-  names(data$nested) <- NULL
   obj <- python_object(data = data, c(
     "assert data['flags'].dtype == bool and data['g'].dtype.kind == 'i' and data['none'] is None",
     "assert data['frame']['x'].shape == data['kept'].shape == (1,)",

@@ -1,6 +1,7 @@
 """Values as they travel between R and Python: numbers as little-endian bytes, with a tag.
 
-Older reticulate cannot convert NumPy 2 arrays, and no converter keeps NA. R/pack.R is the other end.
+Older reticulate cannot convert NumPy 2 arrays, and no converter keeps NA. The other end is
+R/pack.R.
 """
 
 from collections.abc import Mapping
