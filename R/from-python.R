@@ -33,7 +33,7 @@ hosted_template <- function(file) {
 hosted_function <- function(objective, data) {
   if (!is.function(objective)) objective <- objective_in_file(objective)
   if (length(data) && length(formals(objective)) < 2) {
-    abort("`data` has no use: the R function takes one argument.", "Give it a second, for the data.")
+    abort("`data` has no use: the R function takes one argument.", "Give it a second one.")
   }
   if (length(data)) function(parameters) objective(parameters, data) else objective
 }

@@ -34,7 +34,7 @@ newton_options <- function(control) {
   tuning <- c("smartsearch", "alpha", "ustep", "power", "u0", "mgcmax", "tol10", "super", "silent")
   unknown <- setdiff(names(control), c("maxit", tolerances, "trace", tuning))
   if (length(unknown)) {
-    abort(sprintf("There is no inner option %s.", quoted(unknown)), "Use `maxit`, `tol` or `trace`.")
+    abort(sprintf("There is no inner option %s. Use `maxit`, `tol` or `trace`.", quoted(unknown)))
   }
   for (name in intersect(names(control), c("maxit", tolerances))) {
     x <- control[[name]]

@@ -24,7 +24,7 @@ pack <- function(x, singles = FALSE, name = "x") {
 pack_list <- function(x, singles, name) {
   names <- names(x)
   if (!is.null(names)) check_named_list(x, name)
-  places <- if (is.null(names)) sprintf("%s[[%d]]", name, seq_along(x)) else paste0(name, "$", names)
+  places <- paste0(name, if (is.null(names)) sprintf("[[%d]]", seq_along(x)) else "$", names)
   items <- lapply(seq_along(x), function(k) pack(.subset2(x, k), singles, places[k]))
   list(tmbpy_type = "list", items = items, names = if (!is.null(names)) as.list(enc2utf8(names)))
 }

@@ -14,10 +14,11 @@ check_map <- function(map, parameters) {
         "Wrap it in `factor()`; NA holds an element fixed."
       )
     }
-    sizes <- c(length(map[[name]]), length(parameters[[name]]))
-    if (sizes[1] != sizes[2]) {
+    given <- length(map[[name]])
+    needed <- length(parameters[[name]])
+    if (given != needed) {
       abort(
-        sprintf("`map$%s` has %d elements, but `parameters$%1$s` has %d.", name, sizes[1], sizes[2]),
+        sprintf("`map$%s` has %d elements, but `parameters$%1$s` has %d.", name, given, needed),
         "Give one factor level for each element; NA holds an element fixed."
       )
     }

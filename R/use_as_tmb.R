@@ -78,7 +78,8 @@ write_alias <- function(package, folder) {
   )
   write.dcf(t(description), file.path(folder, "DESCRIPTION"))
   built <- list(R = getRversion(), Platform = "", Date = date(), OStype = platform)
-  metadata <- structure(list(DESCRIPTION = description, Built = built), class = "packageDescription2")
+  metadata <- list(DESCRIPTION = description, Built = built)
+  class(metadata) <- "packageDescription2"
   saveRDS(metadata, file.path(folder, "Meta", "package.rds"))
   exports <- encodeString(names(alias_exports(package)), quote = "\"")
   writeLines(sprintf("export(%s)", exports), file.path(folder, "NAMESPACE"))

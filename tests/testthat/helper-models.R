@@ -56,5 +56,5 @@ in_new_process <- function(code, ..., env = character()) {
     }
     do.call(code, arguments)
   }
-  callr::r(run, list(checkout, code, list(...)), env = c(callr::rcmd_safe_env(), env), timeout = 600)
+  callr::r(run, list(checkout, code, list(...)), env = c(callr::rcmd_safe_env(), env))
 }

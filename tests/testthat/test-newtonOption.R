@@ -1,5 +1,6 @@
 test_that("options reach the search for the mode", {
-  obj <- python_object("return jnp.exp(p['u']) - p['a'] * p['u']", list(), list(a = 1, u = 9), random = "u")
+  body <- "return jnp.exp(p['u']) - p['a'] * p['u']"
+  obj <- python_object(body, list(), list(a = 1, u = 9), random = "u")
   expect_identical(newtonOption(obj, maxit = 1, smartsearch = FALSE)$maxit, 1)
   expect_identical(obj$fn(2), NaN)
   obj$env$inner.control$maxit <- 100

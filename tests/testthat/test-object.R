@@ -71,7 +71,8 @@ test_that("new data reach reports at once, and the objective after `retape()`", 
 
 test_that("`random.start` decides which mode is found", {
   body <- "return (p['u']**2 - 4)**2 + p['a']**2"
-  obj <- python_object(body, list(), list(a = 0, u = 1), random = "u", random.start = expression(-1))
+  parameters <- list(a = 0, u = 1)
+  obj <- python_object(body, list(), parameters, random = "u", random.start = expression(-1))
   obj$fn(0)
   expect_equal(obj$env$last.par[["u"]], -2)
   obj$env$random.start <- expression(par[random])

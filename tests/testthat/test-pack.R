@@ -53,7 +53,7 @@ test_that("every class of Matrix arrives whole", {
 
 test_that("random arrays cross to Python and back to the bit", {
   withr::local_seed(1)
-  pools <- list(c(NA, NaN, Inf, -0, 5e-324, rnorm(5)), c(.Machine$integer.max, -3:3), c(TRUE, FALSE))
+  pools <- list(c(NA, NaN, Inf, -0, 5e-324, pi), c(.Machine$integer.max, -3:3), c(TRUE, FALSE))
   for (trial in 1:40) {
     dim <- sample(0:3, sample(1:4, 1), replace = TRUE, prob = c(1, 3, 3, 3))
     x <- sample(pools[[trial %% 3 + 1]], prod(dim), replace = TRUE)

@@ -126,7 +126,7 @@ def _r_value(value: Any) -> Any:
         numeric = value.dtype.kind in "biuf" and value.isna().any()
         value = value.to_numpy(dtype=float, na_value=np.nan) if numeric else value.to_numpy()
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, list | tuple | range):
         return _r_sequence(value)
     return r_session.call(r_session.package()["unpack"], r_session.to_r(pack(value)))

@@ -91,7 +91,7 @@ def doubles(values: Any) -> Any:
 
 
 def _vector(kind: Any, array: np.ndarray) -> Any:
-    return kind.from_memoryview(memoryview(array.copy())) if array.size else kind([])
+    return kind.from_memoryview(array.copy().data) if array.size else kind([])
 
 
 def to_r(value: Any) -> Any:
