@@ -1,0 +1,219 @@
+# Elementwise operations: the Ops and Math groups.
+
+ad_binary_ops <- c(
+  "+" = "ADD", "-" = "SUB", "*" = "MUL", "/" = "DIV", "^" = "POW",
+  "<" = "LT", "<=" = "LE", ">" = "GT", ">=" = "GE", "==" = "EQ", "!=" = "NE"
+)
+
+ad_unary_ops <- c(
+  abs = "ABS", sign = "SIGN", sqrt = "SQRT", exp = "EXP", log = "LOG", expm1 = "EXPM1",
+  log1p = "LOG1P", sin = "SIN", cos = "COS", tan = "TAN", asin = "ASIN", acos = "ACOS",
+  atan = "ATAN", sinh = "SINH", cosh = "COSH", tanh = "TANH", asinh = "ASINH", acosh = "ACOSH",
+  atanh = "ATANH", floor = "FLOOR", ceiling = "CEIL", round = "ROUND", trunc = "TRUNC",
+  lgamma = "LGAMMA", digamma = "DIGAMMA"
+)
+
+# R's name of an operation -> its opcode, filled on first use.
+ad_opcode_cache <- new.env(parent = emptyenv())
+
+ad_opcode <- function(generic) {
+  name <- c(ad_binary_ops, ad_unary_ops)[generic]
+  if (is.na(name)) NULL else (ad_opcode_cache[[generic]] <- ad_op[[name]])
+}
+
+ad_recycle <- function(x, n) if (length(x) == n) x else rep_len(x, n)
+
+# The codes of n results. `emit` records them from a list of operand nodes. Where no operand varies,
+# `fold` computes a constant; where one is NA the result is NA, so that is.na() and na.rm work.
+ad_elementwise <- function(operands, n, fold, emit, condition = FALSE) {
+  parts <- lapply(operands, ad_parts)
+  varies <- FALSE
+  missing <- FALSE
+  for (part in parts) {
+    variable <- !is.null(part$node)
+    if (variable && anyNA(part$node)) variable <- !is.na(part$node)
+    varies <- varies | (if (length(variable) == 1L) variable else ad_recycle(variable, n))
+    if (anyNA(part$value)) missing <- missing | ad_recycle(is.na(part$value) & !variable, n)
+  }
+  nodes <- function() lapply(parts, function(part) ad_recycle(ad_fill(part), n))
+  live <- varies & !missing
+  if (all(live)) {
+    return(ad_encode(emit(nodes()), condition))
+  }
+  if (any(missing)) ad_note_missing()
+  z <- rep_len(NA_complex_, n)
+  constant <- which(!ad_recycle(varies, n))
+  if (length(constant) > 0L) {
+    z[constant] <- do.call(fold, lapply(parts, function(part) ad_recycle(part$value, n)[constant]))
+  }
+  live <- which(live)
+  z[live] <- ad_encode(emit(lapply(nodes(), `[`, live)), condition)
+  z
+}
+
+# A plain stand-in with the length, names and dimensions of `x`, for base R to work out shapes.
+ad_blank <- function(x) {
+  blank <- logical(length(x))
+  attributes(blank) <- ad_shape(x)
+  blank
+}
+
+ad_binary <- function(op, fold, e1, e2) {
+  like <- ad_blank(e1) + ad_blank(e2)
+  emit <- function(nodes) ad_push(op, nodes[[1L]], nodes[[2L]])
+  condition <- op >= ad_op$LT || identical(fold, `&`) || identical(fold, `|`)
+  ad_shaped(ad_elementwise(list(e1, e2), length(like), fold, emit, condition), like)
+}
+
+ad_unary <- function(op, fold, x) {
+  ad_shaped(ad_elementwise(list(x), length(x), fold, function(nodes) ad_push(op, nodes[[1L]])), x)
+}
+
+# For one element: its node + 1, 0 for a constant, and -1 for what needs the general path.
+ad_position <- function(z, base) {
+  if (!is.complex(z)) {
+    return(if ((is.numeric(z) || is.logical(z)) && !is.na(z)) 0 else -1)
+  }
+  if (is.na(z)) {
+    return(-1)
+  }
+  k <- Im(z) - base
+  if (Re(z) == 1 / k) k else if (k == -base) 0 else -1
+}
+
+ad_operate <- function(generic, e1, e2) {
+  base <- get(generic, baseenv())
+  if (isS4(e1) || isS4(e2)) {
+    return(ad_sparse_operate(generic, e1, e2))
+  }
+  if (!ad_varies(e1) && !ad_varies(e2)) {
+    return(base(ad_plain(e1), ad_plain(e2)))
+  }
+  switch(generic,
+    "%/%" = floor(e1 / e2),
+    "%%" = e1 - floor(e1 / e2) * e2,
+    "&" = ad_binary(ad_op$MIN, base, e1 != 0, e2 != 0),
+    "|" = ad_binary(ad_op$MAX, base, e1 != 0, e2 != 0),
+    ad_binary(ad_opcode(generic), base, e1, e2)
+  )
+}
+
+ad_operate_unary <- function(generic, x) {
+  if (!ad_varies(x)) {
+    return(get(generic, baseenv())(ad_plain(x)))
+  }
+  switch(generic,
+    "+" = x,
+    "!" = x == 0,
+    "-" = if (isS4(x)) x * -1 else ad_apply_unary(ad_op$NEG, `-`, x)
+  )
+}
+
+# Scalar loops spend their time here, so arithmetic on two scalars takes a short path.
+#' @export
+Ops.advector <- function(e1, e2) {
+  if (missing(e2)) {
+    return(ad_operate_unary(.Generic, e1))
+  }
+  op <- ad_opcode_cache[[.Generic]]
+  tape <- ad_state$tape
+  x <- unclass(e1)
+  y <- unclass(e2)
+  if (length(x) == 1L && length(y) == 1L && !is.null(op) && !is.null(tape) && op < ad_op$LT) {
+    base <- tape$base
+    a <- ad_position(x, base)
+    b <- ad_position(y, base)
+    if (a >= 0 && b >= 0 && a + b > 0) {
+      a <- if (a == 0) ad_push_constants(Re(x)) else as.integer(a) - 1L
+      b <- if (b == 0) ad_push_constants(Re(y)) else as.integer(b) - 1L
+      k <- tape$size + 1L
+      if (k > length(tape$op)) ad_grow(tape, c("op", "a", "b"), k)
+      tape$op[k] <- op
+      tape$a[k] <- a
+      tape$b[k] <- b
+      tape$size <- k
+      # The sum is only there for its names and dimensions.
+      z <- x + y
+      z[1L] <- 1 / k + (k + base) * 1i
+      oldClass(z) <- "advector"
+      return(z)
+    }
+  }
+  ad_operate(.Generic, e1, e2)
+}
+
+ad_apply_unary <- function(op, fold, x) {
+  z <- unclass(x)
+  tape <- ad_state$tape
+  if (length(z) == 1L && !is.null(tape)) {
+    a <- ad_position(z, tape$base)
+    if (a > 0) {
+      k <- ad_push(op, as.integer(a) - 1L) + 1
+      z[1L] <- 1 / k + (k + tape$base) * 1i
+      oldClass(z) <- "advector"
+      return(z)
+    }
+  }
+  if (ad_varies(x)) ad_unary(op, fold, x) else fold(ad_plain(x))
+}
+
+ad_round <- function(x, digits = 0) {
+  if (identical(digits, 0)) round(x) else round(x * 10^digits) / 10^digits
+}
+
+#' @export
+Math.advector <- function(x, ...) {
+  op <- ad_opcode_cache[[.Generic]]
+  if (is.null(op)) op <- ad_opcode(.Generic)
+  if (!is.null(op) && ...length() == 0L) {
+    return(ad_apply_unary(op, get(.Generic, baseenv()), x))
+  }
+  if (!ad_any_varies(list(x, ...))) {
+    return(do.call(.Generic, lapply(list(x, ...), ad_plain)))
+  }
+  switch(.Generic,
+    log = log(x) / log(...elt(1L)),
+    log2 = log(x) / log(2),
+    log10 = log(x) / log(10),
+    round = ad_round(x, ...),
+    gamma = exp(lgamma(x)) * ad_ifelse(x > 0, 1, sign(sin(pi * x))),
+    cospi = cos(pi * x),
+    sinpi = sin(pi * x),
+    tanpi = tan(pi * x),
+    cumsum = ad_cumulate(ad_op$ADD, cumsum, x),
+    cumprod = ad_cumulate(ad_op$MUL, cumprod, x),
+    cummin = ad_cumulate(ad_op$MIN, cummin, x),
+    cummax = ad_cumulate(ad_op$MAX, cummax, x),
+    signif = ad_stop_unsupported("signif", "Use round(x, digits)."),
+    ad_stop_unsupported(.Generic)
+  )
+}
+
+#' @export
+Complex.advector <- function(z) {
+  switch(.Generic,
+    Re = z,
+    Conj = z,
+    Mod = abs(z),
+    Im = ad_blank(z) + 0,
+    ad_stop_unsupported(.Generic)
+  )
+}
+
+ad_log <- function(x, base) {
+  if (missing(base)) {
+    log(x)
+  } else if (ad_varies(base)) {
+    log(x) / log(base)
+  } else {
+    log(x, ad_plain(base))
+  }
+}
+
+ad_atan2 <- function(y, x) {
+  if (ad_varies(y) || ad_varies(x)) {
+    ad_binary(ad_op$ATAN2, atan2, y, x)
+  } else {
+    atan2(ad_plain(y), ad_plain(x))
+  }
+}
