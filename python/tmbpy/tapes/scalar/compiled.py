@@ -1,0 +1,41 @@
+"""How the kernels are compiled: once, for one signature, and kept on disk."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba import types
+
+INT, REAL, BOOL = types.int64, types.float64, types.boolean
+INTS, LONGS, BYTES, REALS = types.int32[::1], INT[::1], types.uint8[::1], REAL[::1]
+TABLE = types.int32[:, ::1]
+STORE = types.Tuple((TABLE, INTS))
+
+# numba notices a change to a kernel's own file, but not to the files that the kernel calls into.
+_CALLED = ("opcodes.py", "arithmetic.py", "simd.py", "emit.py")
+_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _CALLED))
+
+
+def readonly(dtype: Any) -> Any:
+    """The type of a vector that may be a view of immutable bytes."""
+    return types.Array(dtype, 1, "C", readonly=True)
+
+
+def kernel(result: Any, *arguments: Any, inner: bool = False) -> Callable[[Any], Any]:
+    """Compile a function that allocates nothing. Only other kernels may call an `inner` one."""
+
+    def decorate(function: Any) -> Any:
+        function.__qualname__ += f"_{_STAMP:08x}"
+        return numba.njit(
+            (result or types.void)(*arguments),
+            cache=True,
+            nogil=True,
+            error_model="numpy",
+            no_cpython_wrapper=inner,
+            no_cfunc_wrapper=True,
+            _nrt=False,  # counting references to arrays would cost more than the work on a node
+        )(function)
+
+    return decorate

@@ -1,0 +1,233 @@
+"""Terms of one shape: differentiated once, and evaluated for all instances together.
+
+A group reads *ports*: the random effects, θ, the updatable data, and the nodes of the main graph
+that it needs. Port p's value is at address p, and its derivative goes to element 1 + p of a result,
+whose element 0 is the objective.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from tmbpy.arrays import Index, Vector
+from tmbpy.tapes.scalar import opcodes as o
+from tmbpy.tapes.scalar.blocks import Memory
+from tmbpy.tapes.scalar.graph import Graph, Nodes, Template, as_nodes, join, require_nodes
+from tmbpy.tapes.scalar.lanes import Access, Program, compile_lanes
+from tmbpy.tapes.scalar.library import Library
+from tmbpy.tapes.scalar.loading import splice
+from tmbpy.tapes.scalar.reverse import Seed, hessian, pullback
+from tmbpy.tapes.scalar.terms import Shape
+
+Outputs = tuple[Nodes, Nodes]  # nodes, and the access of each
+
+
+class _Columns(list[np.ndarray]):
+    """Distinct arrays with one element an instance."""
+
+    def __init__(self) -> None:
+        self._positions: dict[int, list[int]] = {}
+
+    def add(self, column: np.ndarray) -> int:
+        alike = self._positions.setdefault(hash(column.tobytes()), [])
+        for k in alike:
+            if self[k].dtype == column.dtype and np.array_equal(self[k], column, equal_nan=True):
+                return k
+        alike.append(len(self))
+        self.append(column)
+        return len(self) - 1
+
+    def leaf(self, column: np.ndarray) -> list[int]:
+        """A template's row for a column of ports (integers) or of constants."""
+        if column.dtype == np.float64 and (column == column[0]).all():
+            return [o.CONST, *column[:1].copy().view(np.int32), 0]
+        return [o.INPUT, self.add(column), 0, 0]
+
+
+def _with_constants_evaluated(graph: Graph, objective: int, columns: _Columns) -> Template:
+    """The objective's template, with what depends on constants alone as further columns."""
+    inputs = graph.find(o.INPUT)
+    is_port = np.array([columns[k].dtype != np.float64 for k in graph.rows[inputs, 1]], bool)
+    constant = graph.spread(inputs, is_port) == 0
+    edge = np.flatnonzero((graph.uses(objective, constant) > 0) & constant)
+    edge = as_nodes(edge[graph.rows[edge, 0] > o.DATA])
+    code = graph.template(objective)
+    if len(edge):
+        count, memory = len(columns[0]), Memory()
+        places = [memory.place(c) if c.dtype == np.float64 else 0 for c in columns]
+        reads = np.column_stack([places, np.ones_like(places)])
+        writes = np.column_stack([np.arange(len(edge)) * count, np.ones_like(edge)])
+        require_nodes(len(edge) * count // 2)
+        out = np.zeros((len(edge), count))
+        compile_lanes(graph, edge, writes, reads, join(), count).run(memory.values, out.ravel())
+        rows = np.searchsorted(np.flatnonzero(graph.uses(objective)), edge)
+        code[rows] = [columns.leaf(column) for column in out]
+    return code
+
+
+class Group:
+    def __init__(
+        self, shape: Shape, leaves: list[np.ndarray], library: Library, memory: Memory, random: int
+    ) -> None:
+        """`leaves` holds each leaf's ports or constants. Ports below `random` are random effects."""
+        self.count = shape.leaves.shape[1]
+        columns, code = _Columns(), shape.code.copy()
+        code[code[:, 0] == o.INPUT] = [columns.leaf(column) for column in leaves]
+        draft = Graph(16 * len(code))
+        terms = splice(draft, code, library)[-len(shape.coefficients) :]
+        factors = splice(
+            draft, np.array([columns.leaf(c) for c in shape.coefficients], np.int32), library
+        )
+        objective = draft.chain(o.ADD, draft.apply(o.MUL, factors, terms))
+        code = _with_constants_evaluated(draft, objective, columns)
+        self.graph = Graph(16 * len(code))
+        self.objective = int(splice(self.graph, code, library)[-1])
+        self._index: list[Nodes] = []
+        self._reads = np.zeros((len(columns), 2), np.int32)
+        live = self.graph.template(self.objective)
+        self.masks = bool(np.isin(live[:, 0], (o.KEEP, o.DROP, o.MULZ, o.MIN, o.MAX)).any())
+        ported = []
+        for k in np.sort(live[live[:, 0] == o.INPUT, 1]):
+            if columns[k].dtype == np.float64:
+                self._reads[k] = memory.place(columns[k]), 1
+            else:
+                self._reads[k] = self._access(columns[k])
+                ported.append(k)
+        self._inputs, self._accesses = self.graph.inputs(ported), self._reads[ported]
+        self._random = np.array([columns[k][0] < random for k in ported], bool)
+        self._effects = [columns[k] for k in ported if columns[k][0] < random]
+        self._entries = np.empty((0, 2), np.int32)
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self._random.any())
+
+    @property
+    def effects(self) -> Nodes:
+        """The inputs that are random effects."""
+        return self._inputs[self._random]
+
+    def _access(self, addresses: Index) -> Access:
+        step = int(addresses[1] - addresses[0])
+        if step >= 0 and (np.diff(addresses) == step).all():
+            return int(addresses[0]), step
+        self._index.append(as_nodes(addresses))
+        require_nodes(len(self._index) * self.count)
+        return 0, ~((len(self._index) - 1) * self.count)
+
+    @cached_property
+    def _joined_index(self) -> Nodes:
+        index, self._index = join(*self._index), []
+        return index
+
+    def _read(self, accesses: Nodes, base: int) -> Nodes:
+        """New inputs, at these accesses moved to another part of the memory."""
+        first = len(self._reads)
+        self._reads = np.concatenate([self._reads, _moved(accesses, base)])
+        return self.graph.inputs(first + np.arange(len(accesses)))
+
+    def _pull(self, seeds: list[Seed], chosen: np.ndarray | slice, base: int = 1) -> Outputs:
+        nodes = pullback(self.graph, [], seeds, self._inputs[chosen])
+        return nodes, _moved(self._accesses[chosen], base)
+
+    def _compile(self, *outputs: Outputs) -> Program:
+        nodes, writes = (np.concatenate(part) for part in zip(*outputs, strict=True))
+        used = nodes != o.ZERO
+        index = self._joined_index
+        return compile_lanes(self.graph, nodes[used], writes[used], self._reads, index, self.count)
+
+    @property
+    def _value(self) -> Outputs:
+        return as_nodes(self.objective), np.zeros((1, 2), np.int32)
+
+    @cached_property
+    def _slope(self) -> Outputs:
+        return self._pull([(self.objective, o.ONE, False)], self._random)
+
+    @cached_property
+    def _gradient(self) -> Outputs:
+        return self._pull([(self.objective, o.ONE, False)], slice(None))
+
+    @cached_property
+    def curvature(self) -> tuple[Nodes, Nodes, Nodes]:
+        """The Hessian of one instance in its effects."""
+        return hessian(self.graph, [], self._slope[0], self.effects)
+
+    def entries(self) -> tuple[Nodes, Nodes]:
+        """The rows and columns of H that the instances add to."""
+        require_nodes(len(self.curvature[2]) * self.count)
+        rows, columns = (join(*(self._effects[k] for k in side)) for side in self.curvature[:2])
+        return rows, columns
+
+    def place_entries(self, positions: Index) -> None:
+        """Learn where those entries are on the pattern. This comes before any program is made."""
+        accesses = [self._access(row) for row in positions.reshape(-1, self.count)]
+        self._entries, self._effects = np.array(accesses, np.int32).reshape(-1, 2), []
+
+    def value(self) -> Program:
+        return self._compile(self._value)
+
+    def gradient(self) -> Program:
+        return self._compile(self._value, self._gradient)
+
+    def slope(self) -> Program:
+        return self._compile(self._value, self._slope)
+
+    def expansion(self, base: int) -> Program:
+        """Also adds H to the result from element `base`."""
+        entries = self.curvature[2], _moved(self._entries, base)
+        return self._compile(self._value, self._slope, entries)
+
+    def hessian_pullback(self, weights: int) -> Program:
+        """With the weights in memory from this address."""
+        seeds: list[Seed] = [
+            (self.objective, o.ONE, False),
+            (self.curvature[2], self._read(self._entries, weights), False),
+        ]
+        return self._compile(self._pull(seeds, slice(None)))
+
+    def gradient_pullback(self, tangents: int) -> Program:
+        """With each port's tangent in memory from this address."""
+        shift = self._read(self._accesses[self._random], tangents)
+        return self._compile(self._pull([(self._slope[0], shift, False)], slice(None)))
+
+    def gradient_pushforward(self, tangents: int) -> Program:
+        direction = self._read(self._accesses[~self._random], tangents)
+        seeds: list[Seed] = [(self._gradient[0][~self._random], direction, False)]
+        return self._compile(self._pull(seeds, self._random))
+
+    def hessian_product(self, tangents: int, base: int) -> Program:
+        """Also adds the gradient to the result from element `base`."""
+        gradient, direction = self._gradient[0], self._read(self._accesses, tangents)
+        product = self._pull([(gradient, direction, False)], slice(None))
+        return self._compile(product, (gradient, _moved(self._accesses, base)))
+
+
+def _moved(accesses: Nodes, base: int) -> Nodes:
+    return accesses + np.array([base, 0], np.int32)
+
+
+def make_groups(
+    graph: Graph, shapes: list[Shape], library: Library, memory: Memory, random: int
+) -> tuple[list[Group], Nodes]:
+    """The groups, and the nodes that become ports. Memory holds just the inputs on entry."""
+    rows = graph.rows
+    is_port = np.zeros(len(graph), bool)
+    kinds = [shape.code[shape.code[:, 0] == o.INPUT, 2] for shape in shapes]
+    for shape, its in zip(shapes, kinds, strict=True):
+        is_port[shape.leaves[its == o.FIXED]] = True
+    ports = as_nodes(np.flatnonzero(is_port))
+    ports = ports[rows[ports, 0] != o.INPUT]
+    first = memory.reserve(len(ports))
+
+    def column(nodes: Nodes, kind: int) -> Nodes | Vector:
+        if kind == o.CONSTANT:
+            return graph.numbers(nodes)
+        computed = first + np.searchsorted(ports, nodes).astype(np.int32)
+        return np.where(rows[nodes, 0] == o.INPUT, rows[nodes, 1], computed)
+
+    groups = [
+        Group(shape, list(map(column, shape.leaves, its)), library, memory, random)
+        for shape, its in zip(shapes, kinds, strict=True)
+    ]
+    return groups, ports

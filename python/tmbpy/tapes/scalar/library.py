@@ -1,0 +1,64 @@
+"""The functions that one tape calls, and which matrix calls become scalar operations."""
+
+from typing import Any
+
+from tmbpy.errors import ModelError
+from tmbpy.tapes.scalar import elimination
+from tmbpy.tapes.scalar.dense import Dense, Functions, Product, Solve
+from tmbpy.tapes.scalar.elementwise import expansion
+from tmbpy.tapes.scalar.formula import Formula, write_template
+from tmbpy.tapes.scalar.graph import Template, pack, require_nodes
+from tmbpy.tapes.scalar.sparse import SparseLogDeterminant
+
+# A single node costs a call from Python and hides the matrix's sparsity, which matters most when
+# the matrix depends on random effects. The limits below are for θ alone, and for random effects.
+_EXPANDED_ROWS = 12, 40
+_EXPANDED_PRODUCTS = 4096, 2**24
+_EXPANDED_SPARSE_ROWS = 12, 2000
+
+
+class Library:
+    def __init__(self, elementwise: list[tuple[str, int]]) -> None:
+        """`elementwise` holds the names and numbers of arguments, in the order of their numbers."""
+        self.elementwise = elementwise
+        self.expansions = [expansion(name, arity) for name, arity in elementwise]
+        self.code, self.starts = pack(self.expansions)
+        self.matrices = Functions()
+
+
+def is_expanded_product(function: Any, random: bool) -> bool:
+    if not isinstance(function, Product):
+        return False
+    rows, inner, columns = function.sizes
+    return min(function.sizes) <= 1 or rows * inner * columns <= _EXPANDED_PRODUCTS[random]
+
+
+def matrix_template(function: Dense | SparseLogDeterminant, random: bool) -> Template:
+    """What a call to a matrix function adds to the graph."""
+    if isinstance(function, SparseLogDeterminant):
+        return _sparse_template(function, random)
+    dense, size = function, function.sizes[0]
+
+    def results(operands: Formula) -> list[Formula]:
+        matrices = dense.split(operands)
+        if not isinstance(dense, Product) and size <= _EXPANDED_ROWS[random]:
+            return dense.expand(*matrices)
+        if isinstance(dense, Solve) and random:
+            # Often only the right side is random, and then the inverse is found once for each θ.
+            require_nodes(2 * size * dense.results)
+            return [elimination.product(dense.functions.inverse(matrices[0]), matrices[1])]
+        return [dense.functions.call(dense, operands)]
+
+    return write_template(dense.operands, results)
+
+
+def _sparse_template(function: SparseLogDeterminant, random: bool) -> Template:
+    if function.pattern.size <= _EXPANDED_SPARSE_ROWS[random]:
+        return write_template(function.operands, function.expand)
+    if random:
+        raise ModelError(
+            f"A sparse matrix with {function.pattern.size:,} rows depends on random effects, and "
+            f"its log determinant is taken; the limit is {_EXPANDED_SPARSE_ROWS[True]:,} rows.\n"
+            "Let the matrix depend on fixed parameters alone, or scale the field instead."
+        )
+    return write_template(function.operands, lambda x: [function.functions.call(function, x)])
