@@ -35,9 +35,9 @@ read_case <- function(file) {
 }
 
 # Writes <model>.json into `folder` from the simulate() of each model's Python file.
-simulate_cases <- function(models, folder, small = FALSE) {
+simulate_cases <- function(models, folder, small = FALSE, seed = 1) {
   dir.create(folder, showWarnings = FALSE, recursive = TRUE)
-  run_python_script("simulate.py", c(if (small) "--small", folder, models))
+  run_python_script("simulate.py", c(if (small) "--small", "--seed", seed, folder, models))
   file.path(folder, paste0(models, ".json"))
 }
 

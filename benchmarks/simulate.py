@@ -18,8 +18,8 @@ def bound_as_json(bound: Any) -> list[float | None] | None:
     return [float(x) if np.isfinite(x) else None for x in np.asarray(bound, dtype=float)]
 
 
-def simulated_inputs(model: str, small: bool) -> dict[str, Any]:
-    inputs = runpy.run_path(str(EXAMPLES / f"{model}.py"))["simulate"](small=small)
+def simulated_inputs(model: str, seed: int, small: bool) -> dict[str, Any]:
+    inputs = runpy.run_path(str(EXAMPLES / f"{model}.py"))["simulate"](seed=seed, small=small)
     arrays = {
         part: {name: np.asarray(value).tolist() for name, value in inputs[part].items()}
         for part in ("data", "parameters")
@@ -31,11 +31,13 @@ def simulated_inputs(model: str, small: bool) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", action="store_true", help="the quick size that tests use")
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("folder", type=Path)
     parser.add_argument("models", nargs="+")
     arguments = parser.parse_args()
     for model in arguments.models:
-        text = json.dumps(simulated_inputs(model, arguments.small), separators=(",", ":"))
+        inputs = simulated_inputs(model, arguments.seed, arguments.small)
+        text = json.dumps(inputs, separators=(",", ":"))
         (arguments.folder / f"{model}.json").write_text(text)
 
 

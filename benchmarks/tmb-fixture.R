@@ -11,27 +11,35 @@ reference_json <- function(answers) {
   paste0("\"reference\": {\n", entries, "\n}")
 }
 
-check_optimum <- function(case, answers) {
-  inside <- all(answers$par > case$lower & answers$par < case$upper)
-  if (!inside || !all(is.finite(unlist(answers)))) {
-    stop(case$name, " has no regular optimum inside its bounds. Change its simulate().")
-  }
+# Newton steps keep moving when a variance is on its way to zero.
+is_regular <- function(run, case) {
+  par <- run$answers$par
+  all(is.finite(unlist(run$answers))) && all(par > case$lower & par < case$upper) &&
+    distance(par, run$stopped_at) < 1e-3
 }
 
-write_fixture <- function(inputs) {
-  case <- read_case(inputs)
-  build <- tmb_build(model_file(case, "tmb"))
-  answers <- in_new_process("answer_only", parse_settings(NULL), case, "tmb", build$library)
-  check_optimum(case, answers)
+write_fixture <- function(inputs, seed, answers) {
   # Python's text of the inputs is kept, since jsonlite would round them.
   text <- sub("[}]$", ",", readLines(inputs, warn = FALSE))
-  source <- sprintf("\"source\": \"TMB %s, TMBad\",", utils::packageVersion("TMB"))
+  source <- sprintf("\"source\": \"seed %d, TMB %s\",", seed, utils::packageVersion("TMB"))
   writeLines(
     c(text, source, reference_json(answers), "}"), file.path(fixture_folder(), basename(inputs))
   )
 }
 
+# Small data can put the optimum on a bound, where errors mean nothing; the next seed is then tried.
+regenerate <- function(model) {
+  for (seed in 1:10) {
+    inputs <- simulate_cases(model, tempfile(), small = TRUE, seed = seed)
+    case <- read_case(inputs)
+    build <- tmb_build(model_file(case, "tmb"))
+    run <- in_new_process("answer_only", parse_settings(NULL), case, "tmb", build$library)
+    if (is_regular(run, case)) return(write_fixture(inputs, seed, run$answers))
+  }
+  stop("No seed gives ", model, " an optimum inside its bounds. Change its simulate().")
+}
+
 models <- commandArgs(trailingOnly = TRUE)
 if (length(models) == 0) models <- case_study_names
 dir.create(fixture_folder(), showWarnings = FALSE, recursive = TRUE)
-for (inputs in simulate_cases(models, tempfile(), small = TRUE)) write_fixture(inputs)
+for (model in models) regenerate(model)

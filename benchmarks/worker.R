@@ -121,7 +121,7 @@ fit_with_each <- function(case, files) {
 answer_only <- function(case, engine, file) {
   attach_engine(engine)
   run <- timed_fit(load_model(engine, file), case)
-  collect_answers(run$obj, run$fit, run$report, case)
+  list(stopped_at = run$fit$par, answers = collect_answers(run$obj, run$fit, run$report, case))
 }
 
 # From the start of the process to the estimates, which is all that lmer gives.
