@@ -2,10 +2,9 @@
 # one crossing through python/tmbpy/bridge/port.py.
 
 evaluate <- function(state, env, method, x) {
-  size <- if (method == "fn") 1L else length(state$layout$fixed)
-  if (!is.double(x) || length(x) != length(state$layout$fixed)) {
-    x <- as_point(x, length(state$layout$fixed), "x", "fixed parameters")
-  }
+  fixed <- length(state$layout$fixed)
+  size <- if (method == "fn") 1L else fixed
+  if (!is.double(x) || length(x) != fixed) x <- as_point(x, fixed, "x", "fixed parameters")
   if (env$tracepar) trace_parameters(state, x)
   if (!env$validpar(x)) {
     return(rep(NaN, size))
@@ -18,7 +17,7 @@ evaluate <- function(state, env, method, x) {
   outer <- the$current
   on.exit(the$current <- outer)
   the$current <- state
-  the$set_attribute(port, method, writeBin(x, raw()))
+  the$set_attribute(port, method, if (fixed < 100L) x else writeBin(x, raw()))
   reply <- the$to_r(state$reply)
   head <- readBin(reply, "double", 2L + size)
   if (head[1L] != 0) signal_engine_error(engine_call("port.last_error", port))

@@ -71,6 +71,7 @@ start_python <- function() {
     ),
     reticulate::py_config()
   )
+  invisible()
 }
 
 # The working folder is left off the path, since a model there may share a library's name. The

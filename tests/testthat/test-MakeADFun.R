@@ -34,6 +34,11 @@ test_that("a map shares and holds elements", {
   expect_null(obj$env$random)
 })
 
+test_that("a long parameter vector crosses too", {
+  obj <- python_object(half_squares, parameters = list(a = numeric(300)))
+  expect_equal(obj$gr(sqrt(1:300)), t(sqrt(1:300)))
+})
+
 test_that("a model may lack fixed parameters, or all parameters", {
   body <- "return -tmbpy.dnorm(p['u'], log=True) - tmbpy.dnorm(1.0, p['u'], log=True)"
   obj <- python_object(body, parameters = list(u = 0), random = "u")

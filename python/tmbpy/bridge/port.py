@@ -23,17 +23,13 @@ class Port:
     def __init__(self, model: Model) -> None:
         vars(self).update(model=model, reply=bytearray(), errors=[])
 
-    def __setattr__(self, method: str, x: bytearray) -> None:
+    def __setattr__(self, method: str, x: bytearray | list[float] | float) -> None:
+        """A short x comes as numbers, which is quicker than making bytes of it in R."""
         model = self.model
         try:
-            result = getattr(model, method)(np.frombuffer(x))
-            if method == "fn":
-                parts = ((0.0, model.value_best, result), model.last_par)
-                self.reply[:] = np.concatenate(parts).data
-            else:
-                self.reply[:] = np.concatenate(
-                    ((0.0, model.value_best), result, model.last_par)
-                ).data
+            result = getattr(model, method)(np.frombuffer(x) if isinstance(x, bytearray) else x)
+            parts = (0.0, model.value_best), [result] if method == "fn" else result, model.last_par
+            self.reply[:] = np.concatenate(parts).data
         except BaseException as error:
             self.errors.append(describe(error))
             self.reply[:] = _FAILED
