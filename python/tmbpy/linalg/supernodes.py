@@ -43,8 +43,8 @@ def find_panels(elimination: Elimination) -> tuple[Index, Index, Index, Index]:
 def _cost(width: int, below: int) -> float:
     """Rough processor cycles for a supernode in one factorisation, inverse and a few solves."""
     w, r, padded = float(width), float(below), float((width + 3) // 4 * 4)
-    arithmetic = 0.3 * padded * (r * r + w * r + w * w / 3)
-    return 1500 + 60 * r + 0.5 * r * r + 8 * padded * (r + w / 2) + arithmetic
+    arithmetic = 0.4 * padded * (r * r + w * r + w * w / 3)
+    return 800 + 30 * r + 0.5 * r * r + 16 * padded * (r + w / 2) + arithmetic
 
 
 @kernel(INTS, INTS, INTS_OUT, INTS_OUT)
