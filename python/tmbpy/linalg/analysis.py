@@ -4,15 +4,17 @@ Kernels and libraries are imported where they are first needed, since each takes
 """
 
 import os
+from importlib import import_module
 
 from tmbpy.errors import InputError
+from tmbpy.linalg.diagonal import DiagonalFactor
 from tmbpy.linalg.factor import Factor
 from tmbpy.linalg.libraries import LIBRARIES, installed, loads
 from tmbpy.linalg.pattern import Pattern
 
 # Up to these, entry-by-entry loops beat dense panels: the mean length of a column of L, weighted
 # by its length, and the work of a factor so small that the call is most of its cost.
-_THIN_COLUMN = 12
+_THIN_COLUMN = 14
 _THIN_FLOPS = 20_000
 
 
@@ -26,12 +28,14 @@ def analyse(pattern: Pattern, backend: str | None = None) -> Factor:
 
     `backend` is one of `available_backends()`; by default `TMBPY_CHOLMOD`, or else "numba".
     """
-    from tmbpy.linalg.ordering import choose_elimination
-
     backend = _checked_backend(backend)
     pattern.check()
+    if pattern.size == 0 or (pattern.entries == pattern.size and backend == "numba"):
+        return DiagonalFactor(pattern)
+    from tmbpy.linalg.ordering import choose_elimination
+
     elimination = choose_elimination(pattern, list(LIBRARIES) if backend == "numba" else [backend])
-    if backend != "numba" and pattern.size:
+    if backend != "numba":
         from tmbpy.linalg.cholmod import CholmodFactor
 
         return CholmodFactor(pattern, elimination, backend)
@@ -42,6 +46,12 @@ def analyse(pattern: Pattern, backend: str | None = None) -> Factor:
     from tmbpy.linalg.supernodal import SupernodalFactor
 
     return SupernodalFactor(pattern, elimination)
+
+
+def compile_kernels() -> None:
+    """Compile every kernel into numba's cache, so that no first model waits for it."""
+    for module in ("thin", "supernodal", "panel_solve_many"):
+        import_module(f"tmbpy.linalg.{module}")
 
 
 def _checked_backend(backend: str | None) -> str:

@@ -4,12 +4,16 @@ A pointer has no check for a negative index and no reference count, so loops ove
 tight and compile quickly. It does not keep its array alive: take pointers to arguments only.
 """
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.extending import intrinsic as _intrinsic
 
 REALS = types.Array(types.float64, 1, "C", readonly=True)
 INTS = types.Array(types.int32, 1, "C", readonly=True)
@@ -18,23 +22,34 @@ REALS_OUT = types.float64[::1]
 INTS_OUT = types.int32[::1]
 LONGS_OUT = types.int64[::1]
 
+# numba's annotations omit the options used here, and have callers pass a typing context.
+_njit: Any = numba.njit
+intrinsic: Any = _intrinsic
+
 _Decorator = Callable[[Callable[..., Any]], Any]
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
+# numba renews a kernel's cache when the kernel's own file changes, but not when a file that it
+# draws code from does. A checksum of those files in the kernel's name covers them.
+_SHARED = ("compiled", "lanes", "product", "supernodes", "tasks")
+_SOURCES = (Path(__file__).with_name(f"{name}.py") for name in _SHARED)
+_STAMP = f"_{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES if path.exists())):08x}"
+
 # For functions that only kernels call: they are cached as part of their callers.
-inner: _Decorator = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-inline: _Decorator = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+inner: _Decorator = _njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)
+inline: _Decorator = _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 def kernel(*arguments: Any) -> _Decorator:
     """Compile a function for these argument types, and keep it on disk if there is a place."""
 
     def compile_kernel(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += _STAMP
         try:
-            return numba.njit([arguments], cache=True, **_OPTIONS)(function)
+            return _njit([arguments], cache=True, **_OPTIONS)(function)
         except (RuntimeError, OSError):
             # Neither the package's folder nor the user's cache can be written.
-            return numba.njit([arguments], **_OPTIONS)(function)
+            return _njit([arguments], **_OPTIONS)(function)
 
     return compile_kernel
 
@@ -56,3 +71,30 @@ def at(_typing: Any, source: Any, offset: Any) -> Any:
 def wide(_typing: Any, number: Any) -> Any:
     """`number` as an int64. numba compiles a function anew for each literal that it is given."""
     return types.int64(types.int64), lambda _context, _builder, _signature, values: values[0]
+
+
+@intrinsic
+def next_line(_typing: Any, array: Any) -> Any:
+    """The first address in `array` that starts a cache line; at most 64 bytes are passed over."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.ptrtoint(data, cgutils.intp_t)
+        address = builder.and_(builder.add(address, address.type(63)), address.type(-64))
+        return builder.inttoptr(address, data.type)
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, pointer: Any) -> Any:
+    """Start to bring an address into the cache. One that is out of range does no harm."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        flag = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(values[0], cgutils.voidptr_t)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])
+
+    return types.void(pointer), generate

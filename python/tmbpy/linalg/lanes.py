@@ -8,7 +8,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from tmbpy.linalg.compiled import intrinsic
 
 _QUAD = ir.VectorType(ir.DoubleType(), 4)
 _INT = ir.IntType(32)

@@ -83,7 +83,8 @@ class Cvxopt:
     module = "cvxopt.cholmod"
 
     def __init__(self, pattern: Pattern) -> None:
-        self._cholmod, self._dense = import_module(self.module), import_module("cvxopt").matrix
+        self._cholmod: Any = import_module(self.module)
+        self._dense = import_module("cvxopt").matrix
         self._matrix = self._ones(pattern)
         self._factor = self._analyse()
 

@@ -8,8 +8,8 @@ from tmbpy.linalg.elimination import Elimination, eliminate
 from tmbpy.linalg.libraries import LIBRARIES, Cholmod, loads
 from tmbpy.linalg.pattern import Pattern
 
-# Nested dissection takes about as long as this many flops for each entry of the pattern, divided
-# by the share of a fit's factorisations and inverse subsets that it tends to save.
+# Below this many flops for each entry of the pattern, nested dissection takes longer than it saves
+# in the few dozen factorisations and inverse subsets of a fit.
 _DISSECT_ABOVE = 500
 
 

@@ -6,7 +6,18 @@ from typing import Any
 from numba import types
 
 from tmbpy.arrays import Index, Vector
-from tmbpy.linalg.compiled import INTS, INTS_OUT, REALS, REALS_OUT, at, inline, inner, kernel, wide
+from tmbpy.linalg.compiled import (
+    INTS_OUT,
+    REALS,
+    REALS_OUT,
+    at,
+    inline,
+    inner,
+    kernel,
+    next_line,
+    prefetch,
+    wide,
+)
 from tmbpy.linalg.lanes import add_product, lane, load, store, zeros
 from tmbpy.linalg.panels import BLOCKS, PANELS, Table
 from tmbpy.linalg.product import clear, subtract_product
@@ -15,34 +26,43 @@ from tmbpy.linalg.tasks import FAILED, FLAGS, NEXT, increment, observe, wait_for
 
 _QUADS = MAX_WIDTH // 4
 # Room for a transposed block, and for the list of the quads that it touches.
-WORK, PLACES = MAX_WIDTH**2, _QUADS
+WORK, PLACES = MAX_WIDTH**2 + 8, _QUADS
 
 
 @inline
-def _update(
-    target: Any, source: Any, block: Any, rows: Any, count: Any, numbers: Any, places: Any
-) -> None:
+def _update_by_column(target: Any, block: Any, rows: Any, numbers: Any) -> None:
+    """The update from a single column, as crossed effects have: too scattered for quads."""
+    lower, pivots, _ = numbers
+    column, pivot = at(lower, block.data), pivots[block.first]
+    for i in range(block.height):
+        row, weight = at(lower, target.base + rows[i] * target.step), column[4 * i] * pivot
+        for j in range(min(i + 1, wide(block.width))):
+            row[rows[j]] -= weight * column[4 * j]
+
+
+@inline
+def _update(target: Any, block: Any, rows: Any, count: Any, numbers: Any, places: Any) -> None:
     """Subtract the block's L D L' from the target panel."""
     lower, pivots, work = numbers
-    top, pivot = at(lower, source.base + block.head * source.step), at(pivots, source.first)
-    quads = 0
+    top, pivot = at(lower, block.data), at(pivots, block.first)
+    quads = wide(0)
     for j in range(block.width):
         if quads == 0 or places[quads - 1] != rows[j] & ~3:
             places[quads] = rows[j] & ~3
             quads += 1
     # Transpose into the target's own quads, with zeros for the columns that the block lacks.
-    step, depth = 4 * quads, source.width
+    step, depth = 4 * quads, wide(block.depth)
     if block.width < step:
         clear(work, depth * step)
     quad = 0
     for j in range(block.width):
         quad += rows[j] >= places[quad] + 4
-        row, column = at(top, j * source.step), at(work, 4 * quad + (rows[j] & 3))
+        row, column = at(top, j * block.step), at(work, 4 * quad + (rows[j] & 3))
         for k in range(depth):
             column[k * step] = row[k] * pivot[k]
-    c, a = (at(lower, target.base), rows, target.step), (top, count, source.step, count, wide(1))
-    height = source.height - block.head
-    subtract_product(c, places, a, (work, step), height, quads, depth, wide(0))
+    c = (at(lower, target.base), rows, target.step)
+    a = (top, count, wide(block.step), count, wide(1))
+    subtract_product(c, places, a, (work, step), wide(block.height), quads, depth, wide(0))
 
 
 @inline
@@ -103,14 +123,19 @@ def _eliminate(panel: Any, counting: Any, numbers: Any) -> bool:
     return True
 
 
-@kernel(
-    *(PANELS, BLOCKS, INTS_OUT, INTS_OUT, INTS_OUT, INTS_OUT, INTS_OUT, INTS),
-    *(REALS, types.float64, REALS_OUT, REALS_OUT, INTS_OUT, REALS_OUT, INTS_OUT),
-)
+@inline
+def _assemble(panel: Any, data: Any, entries: Any, places: Any, values: Any, shift: float) -> None:
+    clear(data, panel.height * panel.step)
+    for k in range(panel.entries, panel.entries_end):
+        data[places[k]] = values[entries[k]]
+    for k in range(panel.width):
+        data[k * panel.step + k] += shift
+
+
+@kernel(PANELS, BLOCKS, *[INTS_OUT] * 5, REALS, types.float64, *[REALS_OUT] * 3, *[INTS_OUT] * 2)
 def factor_panels(
     panels: Table,
-    blocks: Table,
-    received: Index,
+    received: Table,
     targets: Index,
     entries: Index,
     places: Index,
@@ -120,13 +145,13 @@ def factor_panels(
     shift: float,
     lower: Vector,
     pivots: Vector,
-    state: Index,
     work: Vector,
     quads: Index,
+    state: Index,
 ) -> None:
     """Take tasks until none is left. `work` and `quads` are this thread's own."""
-    numbers = (at(lower, 0), at(pivots, 0), at(work, 0))
-    count = at(counting, _QUADS)
+    numbers = (at(lower, 0), at(pivots, 0), next_line(work))
+    given = (at(entries, 0), at(places, 0), at(values, 0), shift)
     while True:
         task = 2 * increment(at(state, NEXT))
         if task >= len(tasks):
@@ -134,17 +159,18 @@ def factor_panels(
         for index in range(tasks[task], tasks[task + 1]):
             if not observe(at(state, FAILED)):
                 panel = panels[index]
-                data = at(lower, panel.base)
-                clear(data, panel.height * panel.step)
-                for k in range(panel.entries, panel.entries_end):
-                    data[places[k]] = values[entries[k]]
-                for k in range(panel.width):
-                    data[k * panel.step + k] += shift
+                _assemble(panel, at(lower, panel.base), *given)
                 for k in range(panel.received, panel.received_end):
-                    block = blocks[received[k]]
-                    wait_for(at(state, 0), block.source)
-                    source, rows = panels[block.source], at(targets, block.rows)
-                    _update(panel, source, block, rows, count, numbers, at(quads, 0))
+                    block, ahead = received[k], received[min(k + 2, len(received) - 1)]
+                    prefetch(at(targets, ahead.rows))
+                    for offset in range(0, 32, 8):
+                        prefetch(at(lower, ahead.data + offset))
+                    wait_for(at(state, 0), block.other)
+                    rows = at(targets, block.rows)
+                    if block.depth == 1:
+                        _update_by_column(panel, block, rows, numbers)
+                    else:
+                        _update(panel, block, rows, at(counting, _QUADS), numbers, at(quads, 0))
                 if not _eliminate(panel, at(counting, 0), numbers):
                     increment(at(state, FAILED))
             increment(at(state, FLAGS + index))

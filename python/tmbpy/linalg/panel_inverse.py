@@ -4,14 +4,17 @@ For a panel with columns J and further rows R, and Y = L_RJ L_JJ⁻¹:
 
     Z_RJ = −Z_RR Y,    Z_JJ = L_JJ⁻ᵀ D⁻¹ L_JJ⁻¹ − Y' Z_RJ.
 
-All of Z_RR lies in later panels. Z has the layout of L, with whole symmetric diagonal blocks.
+All of Z_RR lies in later panels. A panel of Z is laid out as that of L, with a whole symmetric
+diagonal block, and its room is reused once the subtree that reads it is done.
 """
 
 from typing import Any
 
+import numpy as np
+
 from tmbpy.arrays import Index, Vector
-from tmbpy.linalg.compiled import INTS, INTS_OUT, REALS_OUT, at, inline, kernel, wide
-from tmbpy.linalg.panels import BLOCKS, PANELS, Table
+from tmbpy.linalg.compiled import INTS_OUT, REALS_OUT, at, inline, kernel, next_line, wide
+from tmbpy.linalg.panels import BLOCKS, PANELS, Layout, Table
 from tmbpy.linalg.product import WHOLE, add_row, clear, subtract_product
 from tmbpy.linalg.supernodes import MAX_WIDTH
 from tmbpy.linalg.tasks import FLAGS, NEXT, increment, wait_for
@@ -19,6 +22,33 @@ from tmbpy.linalg.tasks import FLAGS, NEXT, increment, wait_for
 _QUADS = MAX_WIDTH // 4
 # The work space holds −L_JJ⁻¹, then from here a panel's worth: D⁻¹ L_JJ⁻¹ above Y.
 CORNER = MAX_WIDTH**2
+
+
+def place_inverse(layout: Layout, tasks: Index) -> int:
+    """Set where each panel of Z is kept, and return the room that all need."""
+    panels = layout.panels
+    room = _stack_panels(panels, layout.received, tasks, np.empty(len(panels), np.int32))
+    layout.sent["data"] = panels["inverse"][layout.sent["other"]]
+    return room
+
+
+@kernel(PANELS, BLOCKS, INTS_OUT, INTS_OUT)
+def _stack_panels(panels: Table, received: Table, tasks: Index, stack: Index) -> int:
+    """Give each task a stack of its own. Little more than a path of the tree is ever on it."""
+    room = wide(0)
+    for task in range(0, len(tasks), 2):
+        depth, free = wide(0), room
+        for index in range(tasks[task + 1] - 1, tasks[task] - 1, -1):
+            while depth:
+                top = panels[stack[depth - 1]]
+                if top.received < top.received_end and received[top.received].other <= index:
+                    break
+                depth, free = depth - 1, top.inverse
+            panels[index].inverse = free
+            stack[depth] = index
+            depth, free = depth + 1, free + panels[index].height * panels[index].step
+            room = max(room, free)
+    return room
 
 
 @inline
@@ -49,14 +79,26 @@ def _start(panel: Any, lower: Any, pivot: Any, z: Any, counting: Any, work: Any)
 
 
 @inline
+def _apply_to_column(block: Any, rows: Any, known: Any, z: Any, y: Any) -> None:
+    """`_apply_block` for a panel of a single column."""
+    for i in range(block.height):
+        row, weight = at(known, rows[i] * wide(block.step)), y[4 * i]
+        total = weight * row[rows[i]] if i < block.width else 0.0
+        for j in range(min(i, wide(block.width))):
+            value = row[rows[j]]
+            total += value * y[4 * j]
+            z[4 * j] -= value * weight
+        z[4 * i] -= total
+
+
+@inline
 def _apply_block(
-    panel: Any, block: Any, rows: Any, known: Any, step: int, z: Any, y: Any, counting: Any
+    block: Any, rows: Any, known: Any, z: Any, y: Any, own: int, counting: Any
 ) -> None:
     """Subtract from Z_RJ the terms of the columns of Z_RR that one later panel holds."""
-    count, quads, own = at(counting, _QUADS), panel.step // 4, panel.step
-    z, y = at(z, block.head * own), at(y, block.head * own)
-    height, width, whole = panel.height - block.head, block.width, wide(WHOLE)
-    start, end = 0, min(width + MAX_WIDTH, height)
+    count, quads, step = at(counting, _QUADS), own // 4, wide(block.step)
+    height, width, whole = wide(block.height), wide(block.width), wide(WHOLE)
+    start, end = wide(0), min(width + MAX_WIDTH, height)
     while start < height:
         c, a = (at(z, start * own), count, own), (known, at(rows, start), step, rows, wide(1))
         subtract_product(c, counting, a, (y, own), end - start, quads, width, whole)
@@ -81,13 +123,10 @@ def _finish(panel: Any, z: Any, y: Any, counting: Any) -> None:
             z[j * step + i] = z[i * step + j]
 
 
-@kernel(
-    *(PANELS, BLOCKS, INTS_OUT, INTS_OUT, INTS_OUT, INTS_OUT, INTS),
-    *(REALS_OUT, REALS_OUT, REALS_OUT, REALS_OUT, INTS_OUT, REALS_OUT),
-)
+@kernel(PANELS, BLOCKS, *[INTS_OUT] * 5, *[REALS_OUT] * 5, INTS_OUT)
 def invert_panels(
     panels: Table,
-    blocks: Table,
+    sent: Table,
     targets: Index,
     entries: Index,
     places: Index,
@@ -97,25 +136,30 @@ def invert_panels(
     pivots: Vector,
     inverse: Vector,
     subset: Vector,
-    state: Index,
     work: Vector,
+    state: Index,
 ) -> None:
     """Take tasks, from the last, until none is left. `work` is this thread's own."""
-    lists, y = at(counting, 0), at(work, CORNER)
+    lists, corner = at(counting, 0), next_line(work)
+    y = at(corner, CORNER)
     while True:
         task = len(tasks) - 2 - 2 * increment(at(state, NEXT))
         if task < 0:
             return
         for index in range(tasks[task + 1] - 1, tasks[task] - 1, -1):
             panel = panels[index]
-            z = at(inverse, panel.base)
-            _start(panel, at(lower, panel.base), at(pivots, panel.first), z, lists, at(work, 0))
+            z = at(inverse, panel.inverse)
+            _start(panel, at(lower, panel.base), at(pivots, panel.first), z, lists, corner)
             # The parent comes last: another thread may still be at it.
             for k in range(panel.sent_end - 1, panel.sent - 1, -1):
-                block = blocks[k]
-                wait_for(at(state, 0), block.target)
-                later, rows = panels[block.target], at(targets, block.rows)
-                _apply_block(panel, block, rows, at(inverse, later.base), later.step, z, y, lists)
+                block = sent[k]
+                wait_for(at(state, 0), block.other)
+                rows, known = at(targets, block.rows), at(inverse, block.data)
+                top = (panel.height - block.height) * panel.step
+                if panel.width == 1:
+                    _apply_to_column(block, rows, known, at(z, top), at(y, top))
+                else:
+                    _apply_block(block, rows, known, at(z, top), at(y, top), panel.step, lists)
             _finish(panel, z, y, lists)
             increment(at(state, FLAGS + index))
             for k in range(panel.entries, panel.entries_end):

@@ -28,19 +28,32 @@ _PANEL = np.dtype(
             "step",  # from one row to the next
             "height",
             "base",  # where its numbers start
+            "inverse",  # where those of its inverse start; `place_inverse` sets it
             "rows",  # where its rows start in `Layout.rows`
             "entries",  # its entries of the pattern are entries:entries_end of `Layout.entries`
             "entries_end",
-            "sent",  # its blocks are sent:sent_end
+            "sent",  # its blocks are sent:sent_end of `Layout.sent`
             "sent_end",
             "received",  # blocks that update it are received:received_end of `Layout.received`
             "received_end",
         )
     ]
 )
-# The rows of panel `source` from `head` on, of which the first `width` are columns of `target`.
-# Their rows in the target start at `Layout.targets[rows]`.
-_BLOCK = np.dtype([(name, np.int64) for name in ("source", "target", "head", "width", "rows")])
+# A block is the rows of a panel from one on, where that row starts the columns of a later panel,
+# its target. Each is listed twice, with all that its reader needs to know of the other panel, so
+# that both kernels read their list straight through.
+_BLOCK = np.dtype(
+    [
+        ("data", np.int64),  # where the other panel's numbers start: the block's, or its inverse's
+        ("other", np.int32),  # the other panel
+        ("step", np.int32),  # of the other panel
+        ("first", np.int32),  # column of the block's own panel
+        ("depth", np.int32),  # its number of columns
+        ("height", np.int32),
+        ("width", np.int32),  # how many of its rows are columns of the target
+        ("rows", np.int64),  # its rows in the target start here in `Layout.targets`
+    ]
+)
 
 PANELS = numba.types.Array(numba.from_dtype(_PANEL), 1, "C")
 BLOCKS = numba.types.Array(numba.from_dtype(_BLOCK), 1, "C")
@@ -51,8 +64,8 @@ class Layout:
     order: Index
     parent: Index  # of each panel
     panels: Table
-    blocks: Table
-    received: Index  # blocks, grouped by target
+    sent: Table  # blocks, grouped by their own panel
+    received: Table  # the same, grouped by target
     targets: Index
     rows: Index
     entries: Index  # of the pattern, grouped by panel
@@ -76,26 +89,21 @@ def lay_out(pattern: Pattern, elimination: Elimination) -> Layout:
     panels = np.zeros(len(heights), _PANEL)
     panels["first"], panels["width"] = firsts[:-1], np.diff(firsts)
     panels["step"] = (panels["width"] + 3) // 4 * 4
-    # The inverse takes as much room as the factor.
-    require_room(pattern.size, heights.sum(), 2 * (panels["step"] * heights).sum())
+    require_room(pattern.size, heights.sum(), (panels["step"] * heights).sum())
     structure = find_structure(pattern, order, firsts, heights, parent)
     panels["height"] = heights = np.diff(structure.starts)
     sizes = panels["step"] * heights
     bases = offsets(sizes)
     panels["base"], panels["rows"] = bases[:-1], structure.starts[:-1]
 
-    blocks, targets = _find_blocks(structure, bases[-1])
-    starts = np.searchsorted(blocks["source"], np.arange(len(panels) + 1))
-    panels["sent"], panels["sent_end"] = starts[:-1], starts[1:]
-    starts, received = group(blocks["target"].astype(np.int32), len(panels))
-    panels["received"], panels["received_end"] = starts[:-1], starts[1:]
+    sent, received, targets = _list_blocks(structure, panels)
     starts, entries = group(structure.owner[structure.columns], len(panels))
     panels["entries"], panels["entries_end"] = starts[:-1], starts[1:]
 
     places = _find_places(structure, panels["step"].astype(np.int32))[entries]
     counting = np.r_[0:MAX_WIDTH:4, 0 : max(heights.max(initial=0), MAX_WIDTH)].astype(np.int32)
-    lists = (received, targets, structure.rows, entries, places, counting)
-    return Layout(order, parent, panels, blocks, *lists, int(bases[-1]), int(sizes.max(initial=0)))
+    lists = (sent, received, targets, structure.rows, entries, places, counting)
+    return Layout(order, parent, panels, *lists, int(bases[-1]), int(sizes.max(initial=0)))
 
 
 def aligned(length: int) -> Vector:
@@ -105,27 +113,42 @@ def aligned(length: int) -> Vector:
     return room[start : start + length]
 
 
-def _find_blocks(structure: Structure, length: int) -> tuple[Table, Index]:
+def _find_blocks(structure: Structure) -> tuple[Index, Index, Index, Index]:
+    """Each block's first slot, width, own panel and target."""
     starts = structure.starts
     source = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     target = structure.owner[structure.rows]
     new = np.ones(len(target), bool)
     new[1:] = (target[1:] != target[:-1]) | (source[1:] != source[:-1])
     heads = np.flatnonzero(new).astype(np.int32)
-    widths = np.diff(heads, append=len(target))
     below = source[heads] != target[heads]
-    heads = heads[below]
-    ends = starts[source[heads] + 1]
-    lists = offsets(ends - heads)
-    require_room(len(structure.owner), len(target) + lists[-1], 2 * length + 5 * len(heads))
+    heads, widths = heads[below], np.diff(heads, append=len(target))[below]
+    return heads, widths, source[heads], target[heads]
 
-    blocks = np.empty(len(heads), _BLOCK)
-    blocks["source"], blocks["target"] = source[heads], target[heads]
-    blocks["head"], blocks["width"] = heads - starts[source[heads]], widths[below]
-    blocks["rows"] = lists[:-1]
+
+def _list_blocks(structure: Structure, panels: Table) -> tuple[Table, Table, Index]:
+    """Both lists of blocks, which `panels` is told of, and the blocks' rows in their targets."""
+    heads, widths, source, target = _find_blocks(structure)
+    ends = structure.starts[source + 1]
+    lists = offsets(ends - heads)
+    numbers = (panels["step"] * panels["height"]).sum() + len(heads) * _BLOCK.itemsize // 4
+    require_room(len(structure.owner), len(structure.rows) + lists[-1], numbers)
     targets = find_targets(structure, heads, ends, lists[-1])
-    targets -= np.repeat(starts[target[heads]], ends - heads)
-    return blocks, targets
+    targets -= np.repeat(structure.starts[target], ends - heads)
+
+    sent = np.empty(len(heads), _BLOCK)
+    sent["first"], sent["depth"] = panels["first"][source], panels["width"][source]
+    sent["height"], sent["width"], sent["rows"] = ends - heads, widths, lists[:-1]
+    received = sent.copy()
+    for blocks, other in ((sent, target), (received, source)):
+        blocks["other"], blocks["step"] = other, panels["step"][other]
+    received["data"] = panels["base"][source] + (heads - panels["rows"][source]) * received["step"]
+
+    starts = group(source, len(panels))[0]
+    panels["sent"], panels["sent_end"] = starts[:-1], starts[1:]
+    starts, order = group(target, len(panels))
+    panels["received"], panels["received_end"] = starts[:-1], starts[1:]
+    return sent, received[order], targets
 
 
 def _find_places(structure: Structure, steps: Index) -> Index:

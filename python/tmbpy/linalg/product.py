@@ -6,7 +6,7 @@ are never copied. That, and no cost for each call, is what it has over BLAS on s
 
 from typing import Any
 
-from tmbpy.linalg.compiled import at, inline, inner
+from tmbpy.linalg.compiled import at, inline, inner, wide
 from tmbpy.linalg.lanes import add_product, load, store, subtract_at, zeros
 
 # As `reach`: no quad is left out.
@@ -59,12 +59,12 @@ def subtract_product(
     b = (data, step): row k starts at data[k step].
     Quads with places[q] > rows[i] + reach may be left out; 0 asks for a lower triangle.
     """
-    needed = 0
+    needed = wide(0)
     for first in range(0, height, 4):
         last = min(first + 3, height - 1)
         while needed < quads and places[needed] <= c[1][last] + reach:
             needed += 1
-        quad = 0
+        quad = wide(0)
         while quad < needed:
             part, left = (at(b[0], 4 * quad), b[1]), needed - quad
             if left == 1:

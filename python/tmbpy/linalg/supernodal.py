@@ -1,6 +1,7 @@
 """Factors with many entries a column, stored and computed as dense panels."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
@@ -9,10 +10,11 @@ from tmbpy.arrays import Index, Matrix, Vector
 from tmbpy.linalg.elimination import Elimination
 from tmbpy.linalg.factor import Factor
 from tmbpy.linalg.panel_factor import PLACES, WORK, factor_panels
-from tmbpy.linalg.panel_inverse import CORNER, invert_panels
+from tmbpy.linalg.panel_inverse import CORNER, invert_panels, place_inverse
 from tmbpy.linalg.panel_solve import solve_vector
 from tmbpy.linalg.panels import aligned, lay_out
 from tmbpy.linalg.pattern import Pattern
+from tmbpy.linalg.structure import require_room
 from tmbpy.linalg.supernodes import MAX_WIDTH
 from tmbpy.linalg.tasks import FAILED, FLAGS, plan_tasks
 from tmbpy.linalg.threads import get_threads, run_together
@@ -23,6 +25,9 @@ class SupernodalFactor(Factor):
         super().__init__(pattern, elimination.entries, elimination.flops)
         self._layout = lay_out(pattern, elimination)
         self._tasks, self._most_threads = plan_tasks(self._layout)
+        self._inverse_length = place_inverse(self._layout, self._tasks)
+        indices = len(self._layout.rows) + len(self._layout.targets)
+        require_room(pattern.size, indices, self._layout.length + self._inverse_length)
         self._lower = aligned(self._layout.length)
         self._pivots = np.empty(pattern.size)
 
@@ -45,23 +50,24 @@ class SupernodalFactor(Factor):
     @cached_property
     def _inverse(self) -> Vector:
         # Kept between calls: the first touch of fresh pages is slow.
-        return aligned(self._layout.length)
+        return aligned(self._inverse_length)
 
-    def _new_state(self) -> Index:
-        return np.zeros(FLAGS + len(self._layout.panels), np.int32)
-
-    def _threads(self) -> int:
-        return min(self._most_threads, get_threads())
+    def _run(self, work: Callable[[Index], None]) -> bool:
+        """Share the tasks among threads, and say whether all succeeded."""
+        state = np.zeros(FLAGS + len(self._layout.panels), np.int32)
+        if self._most_threads == 1:
+            work(state)
+        else:
+            run_together(partial(work, state), min(self._most_threads, get_threads()))
+        return not state[FAILED]
 
     def _refactor(self, values: Vector, shift: float) -> bool:
-        at, state = self._layout, self._new_state()
-        lists = (at.received, at.targets, at.entries, at.places, at.counting, self._tasks)
-        shared = (at.panels, at.blocks, *lists, values, shift, self._lower, self._pivots, state)
-        run_together(
-            lambda: factor_panels(*shared, aligned(WORK), np.empty(PLACES, np.int32)),
-            self._threads(),
+        at = self._layout
+        lists = (at.panels, at.received, at.targets, at.entries, at.places, at.counting)
+        shared = (*lists, self._tasks, values, shift, self._lower, self._pivots)
+        return self._run(
+            lambda state: factor_panels(*shared, np.empty(WORK), np.empty(PLACES, np.int32), state)
         )
-        return not state[FAILED]
 
     def _solve(self, b: Matrix, root: bool) -> Matrix:
         at, x = self._layout, np.empty(b.shape)
@@ -90,8 +96,7 @@ class SupernodalFactor(Factor):
 
     def _inverse_subset(self) -> Vector:
         at, subset = self._layout, np.empty(self.pattern.entries)
-        lists = (at.targets, at.entries, at.places, at.counting, self._tasks)
-        numbers = (self._lower, self._pivots, self._inverse, subset)
-        shared = (at.panels, at.blocks, *lists, *numbers, self._new_state())
-        run_together(lambda: invert_panels(*shared, aligned(CORNER + at.largest)), self._threads())
+        lists = (at.panels, at.sent, at.targets, at.entries, at.places, at.counting)
+        shared = (*lists, self._tasks, self._lower, self._pivots, self._inverse, subset)
+        self._run(lambda state: invert_panels(*shared, np.empty(CORNER + at.largest + 8), state))
         return subset

@@ -12,10 +12,9 @@ from typing import Any
 import llvmlite.binding
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from tmbpy.arrays import Index, Vector
-from tmbpy.linalg.compiled import INTS, REALS_OUT, at, inline, kernel
+from tmbpy.linalg.compiled import INTS, REALS_OUT, at, inline, intrinsic, kernel
 from tmbpy.linalg.panels import Layout
 
 # The threads' shared state: the next task, whether a pivot failed, then a flag for each panel.

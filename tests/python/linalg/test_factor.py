@@ -125,6 +125,23 @@ def test_a_bad_entry_anywhere_is_refused_and_forgotten(path, bad):
     assert_matches_dense(factor, rng)
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, -1.0, 0.0])
+def test_a_bad_entry_of_a_diagonal_matrix_is_refused(bad):
+    factor = analyse(pattern_of(np.eye(3)))
+    for values in ([bad, 1, 2], [1, bad, 2], [1, 2, bad]):
+        assert not factor.refactor(values)
+    assert not factor.refactor([2, 3, 4], bad - 2)
+    assert_matches_dense(factor, np.random.default_rng(3), shift=0.5)
+
+
+@every_path
+@pytest.mark.parametrize("sides", [48, 49, 101])
+def test_more_right_sides_than_a_panel_is_wide(path, sides):
+    assert_matches_dense(
+        make(path, pattern_of(band(70, 20))), np.random.default_rng(9), sides=sides
+    )
+
+
 @every_path
 def test_definiteness_turns_at_the_smallest_eigenvalue(path):
     pattern = pattern_of(SHAPES["lattice"]())
@@ -204,7 +221,7 @@ def test_dropping_a_factor_frees_it_without_the_collector(path):
 @every_path
 def test_a_factor_too_large_is_refused(path, monkeypatch):
     pattern = pattern_of(scipy.sparse.kron(band(60), band(60)))
-    monkeypatch.setenv("TMBPY_MEMORY_GB", "0.001")
+    monkeypatch.setenv("TMBPY_MEMORY_GB", "0.0005")
     with pytest.raises(TooLargeError, match="Cholesky factor of a 3,600 × 3,600"):
         make(path, pattern)
 
