@@ -129,7 +129,7 @@ class _Search:
             if np.array_equal(x, self.point):
                 return self.value / scale, self.gradient / scale
             value, gradient = self._evaluate(x)
-            rise = abs(self.gradient @ (x - self.point))
+            rise = abs(float(self.gradient @ (x - self.point)))
             if not value < self.value + 1e3 * (1 + rise):
                 # L-BFGS-B stops at a NaN or a cliff: a rising slope makes it shorten the step.
                 value, gradient = self.value + rise, -3 * self.gradient
@@ -153,7 +153,7 @@ class _Search:
         return LbfgsInvHessProduct(result.hess_inv.sk, result.hess_inv.yk * scale)
 
     def polish(self, tol: float, preconditioner: Any) -> bool:
-        """Newton steps judged by the gradient, which stays informative after values no longer do."""
+        """Newton steps judged by the gradient, which still informs when values no longer do."""
         for _ in range(_NEWTON_STEPS):
             if self.steepness <= tol:
                 return True

@@ -59,9 +59,9 @@ def sdreport(
     value, shapes = obj.tape.adreport(at.point), obj.tape.adreport_shapes
     report_covariance, report_variance = None, np.full(len(value), np.nan)
     if not skip_delta_method:
-        report_variance = at.report_covariance(len(value), covariance, get_report_covariance)
-        if get_report_covariance:
-            report_covariance, report_variance = report_variance, np.diag(report_variance)
+        found = at.report_covariance(len(value), covariance, get_report_covariance)
+        report_covariance = found if get_report_covariance else None
+        report_variance[:] = np.diag(found) if get_report_covariance else found
     precision = None
     if get_joint_precision and obj.inner:
         precision = at.joint_precision(hessian)

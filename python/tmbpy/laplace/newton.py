@@ -112,9 +112,6 @@ class InnerProblem:
                     raise self._indefinite(hessian)
                 point = self._moved(point, step)
                 value, gradient = self.tape.slope(point)
-                # A tape that recorded again on the way is no longer the same quadratic.
-                if self.tape.pattern is not self._pattern or not self.tape.quadratic:
-                    (value, gradient, hessian), current = self._expand(point), False
             else:
                 point, (value, gradient, hessian) = self._advance(
                     point, value, step, decrement, goal

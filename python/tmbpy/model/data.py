@@ -46,7 +46,7 @@ def _convert(value: Any) -> Any:
     if type(value).__module__.startswith("pandas") and hasattr(value, "isna"):
         return _array(_column(value))
     if isinstance(value, np.ma.MaskedArray):
-        return _array(value.astype(float).filled(np.nan) if value.mask.any() else value.data)
+        return _array(np.where(value.mask, np.nan, value.data) if value.mask.any() else value.data)
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return _array(value)
     if isinstance(value, list | tuple | range):

@@ -9,7 +9,7 @@ from tmbpy.model.data import convert_data
 from tmbpy.model.layout import Layout
 from tmbpy.model.model import Model
 from tmbpy.model.readings import trace_as_meant
-from tmbpy.tapes.array import ArrayTape
+from tmbpy.tapes.lowering import jax_tape
 from tmbpy.tapes.protocol import Inputs, Tape
 
 
@@ -22,6 +22,7 @@ def MakeADFun(
     *,
     regexp: bool = False,
     inner_control: NewtonOptions | Mapping[str, Any] | None = None,
+    tape: str = "auto",
 ) -> Model:
     """Tape a joint negative log-likelihood, and integrate its random effects out.
 
@@ -34,6 +35,8 @@ def MakeADFun(
             labels' sorted order; None or NaN holds an element at its start value.
         regexp: whether `random` holds regular expressions.
         inner_control: `maxit`, `tol` and `trace` of the search for the mode.
+        tape: "scalar" runs the objective as scalar operations, "array" compiles it with XLA, and
+            "auto" takes the first where it can and the model is not very large.
     """
     if not callable(objective):
         raise InputError(
@@ -44,6 +47,6 @@ def MakeADFun(
 
     def build(inputs: Inputs, data: Any) -> Tape:
         traced = trace_as_meant(objective, inputs, layout.singles, convert_data(data))
-        return ArrayTape(traced, inputs)
+        return jax_tape(traced, inputs, tape)
 
     return Model(layout, build, data, inner_control)

@@ -6,6 +6,7 @@ sizes. Each is taken as it comes, unless the objective only traces with the othe
 
 import linecache
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -46,7 +47,7 @@ def trace_as_meant(
             if option[0] == "vector" and option not in changes:
                 try:
                     other = attempt(changes | {option})
-                except _SHAPE_OR_TYPE_ERRORS:
+                except Exception:
                     continue
                 if other.scalar_dot < traced.scalar_dot:
                     traced, changes = other, changes | {option}
@@ -60,22 +61,28 @@ def _search(
     inputs: Inputs,
     data: dict[str, Any],
 ) -> tuple[Traced, frozenset[Change]]:
-    """Keep each change that takes the trace further, or changes the error where it stands."""
-    changes: frozenset[Change] = frozenset()
-    furthest, waiting = error, _likely_first(options, error)
-    for _ in range(_MOST_TRACES):
-        if not waiting or not isinstance(error, _SHAPE_OR_TYPE_ERRORS):
-            break
-        trial = changes | {waiting.pop(0)}
+    """Keep each change that takes the trace further.
+
+    One line may need several. A change that only alters the error there is built on once no
+    single change helps.
+    """
+    waiting = deque((frozenset([option]), error) for option in _likely_first(options, error))
+    tried: set[frozenset[Change]] = set()
+    while waiting and len(tried) < _MOST_TRACES and isinstance(error, _SHAPE_OR_TYPE_ERRORS):
+        changes, before = waiting.popleft()
+        if changes in tried:
+            continue
+        tried.add(changes)
         try:
-            return attempt(trial), trial
+            return attempt(changes), changes
         except Exception as other:
-            further = _position(other) > _position(error)
-            if further or (_position(other) == _position(error) and str(other) != str(error)):
-                changes, error = trial, other
-                furthest = other if further else furthest
-                waiting = _likely_first([o for o in options if o not in changes], error)
-    raise explained(furthest, list(inputs.shapes), list(data))
+            if _position(other) > _position(error):
+                error = other
+                waiting.clear()
+            elif _position(other) < _position(error) or str(other) == str(before):
+                continue
+            waiting.extend((changes | {each}, other) for each in _likely_first(options, other))
+    raise explained(error, list(inputs.shapes), list(data))
 
 
 def _user_frames(error: Exception) -> Iterator[Any]:

@@ -136,16 +136,28 @@ MODELS = {
 }
 
 
-def build(function, size=N):
+# These have an operation that only XLA serves.
+ARRAY_ONLY = {
+    "filled array",
+    "custom_jvp",
+    "custom_vjp",
+    "batched LU",
+    "convolution",
+    "sort",
+    "fft",
+}
+
+
+def build(function, size=N, tape="array"):
     data = {"y": Y, "Z": scipy.sparse.csr_array(MOSTLY_ZERO)}
     start = {"u": np.zeros(size), "a": 0.7}
-    obj = tmbpy.MakeADFun(lambda p, d: function(p["u"], p["a"], d), start, data, "u")
+    obj = tmbpy.MakeADFun(lambda p, d: function(p["u"], p["a"], d), start, data, "u", tape=tape)
     plain = {"y": jnp.asarray(Y), "Z": MOSTLY_ZERO}
     return obj.tape, lambda x: function(x[:-1], x[-1], plain)
 
 
-def check_against_dense(tape, joint, x):
-    pattern = tape.pattern
+def check_against_dense(tapes, joint, x):
+    pattern = tapes[0].pattern
     weights = np.cos(np.arange(pattern.entries))
 
     def weighted(x):
@@ -153,20 +165,28 @@ def check_against_dense(tape, joint, x):
         return joint(x) + weights @ hessian[pattern.rows, pattern.columns], hessian
 
     pullback, dense = jax.jit(jax.grad(weighted, has_aux=True))(x)
-    np.testing.assert_allclose(
-        pattern.matrix(tape.expansion(x)[2]).toarray(), dense[:-1, :-1], rtol=1e-10, atol=1e-11
-    )
-    np.testing.assert_allclose(tape.hessian_pullback(x, weights), pullback, rtol=1e-9, atol=1e-10)
-    np.testing.assert_allclose(tape.gradient_pullback(x, x[:-1]), x[:-1] @ dense[:-1], atol=1e-9)
-    np.testing.assert_allclose(tape.gradient_pushforward(x, np.ones(1)), dense[:-1, -1], atol=1e-9)
+    for tape in tapes:
+        np.testing.assert_allclose(
+            pattern.matrix(tape.expansion(x)[2]).toarray(), dense[:-1, :-1], rtol=1e-10, atol=1e-11
+        )
+        np.testing.assert_allclose(
+            tape.hessian_pullback(x, weights), pullback, rtol=1e-9, atol=1e-10
+        )
+        np.testing.assert_allclose(
+            tape.gradient_pullback(x, x[:-1]), x[:-1] @ dense[:-1], atol=1e-9
+        )
+        np.testing.assert_allclose(
+            tape.gradient_pushforward(x, np.ones(1)), dense[:-1, -1], atol=1e-9
+        )
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_hessian_is_right_and_no_denser_than_it_must_be(name):
     function, entries = MODELS[name]
     tape, joint = build(function)
-    assert tape.pattern.entries == entries
-    check_against_dense(tape, joint, np.append(0.5 * Y, 0.7))
+    tapes = [tape] if name in ARRAY_ONLY else [tape, build(function, tape="scalar")[0]]
+    assert [tape.pattern.entries for tape in tapes] == [entries] * len(tapes)
+    check_against_dense(tapes, joint, np.append(0.5 * Y, 0.7))
 
 
 @pytest.mark.parametrize(
@@ -184,7 +204,7 @@ def test_crossed_effects_need_few_colours(predictor):
     tape, joint = build(lambda u, a, _: smooth(predictor(u, a, i, j)) + u @ u, 81)
     # Each effect meets over 20 others, so the Hessian itself has no such colouring.
     assert sum(colours.max() + 1 for colours in tape._hessian.colours.values()) < 20
-    check_against_dense(tape, joint, np.append(0.3 * np.sin(np.arange(81)), 0.7))
+    check_against_dense([tape], joint, np.append(0.3 * np.sin(np.arange(81)), 0.7))
 
 
 def test_one_effect_shared_by_all_needs_few_colours():

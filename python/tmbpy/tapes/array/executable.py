@@ -11,6 +11,13 @@ import jax
 
 from tmbpy.tapes.array.graph import Node, Step, argument_spec, evaluate, leaves
 
+# For many small kernels these compile sooner and run faster than XLA's defaults.
+_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+}
 _MOST_KEPT = 64
 _compiled: OrderedDict[bytes, Any] = OrderedDict()
 _lock = threading.Lock()
@@ -49,11 +56,11 @@ def _compile(lowered: Any) -> Any:
     text = lowered.as_text()
     # The text does not tell one Python callback from another.
     if "callback" in text:
-        return lowered.compile()
+        return lowered.compile(_OPTIONS)
     key = hashlib.sha256(text.encode()).digest()
     with _lock:
         function = _compiled.pop(key, None)
-    function = function or lowered.compile()
+    function = function or lowered.compile(_OPTIONS)
     with _lock:
         _compiled[key] = function
         if len(_compiled) > _MOST_KEPT:

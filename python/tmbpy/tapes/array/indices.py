@@ -16,14 +16,26 @@ from tmbpy.tapes.array.user_errors import entry_point, place_of
 _INDEXING = ("gather", "scatter", "dynamic_slice", "dynamic_update_slice")
 # JAX's own functions that rely on dropped or clamped indices.
 _BY_DESIGN = frozenset(
-    ["argwhere", "bincount", "compress", "extract", "flatnonzero", "histogram", "nonzero", "repeat"]
-    + ["interp", "searchsorted", "unique", "where"]
+    [
+        "argwhere",
+        "bincount",
+        "compress",
+        "extract",
+        "flatnonzero",
+        "histogram",
+        "nonzero",
+        "repeat",
+        "interp",
+        "searchsorted",
+        "unique",
+        "where",
+    ]
 )
 _REMEDY = "Indices start at 0, also in data from R: subtract 1 from R's own indices."
 
 
 def check_indices(steps: list[Step], jaxpr: ClosedJaxpr, u: Vector, theta: Vector) -> None:
-    """Known indices are checked directly; those in branches and recursions, by a run at the start."""
+    """Known indices are checked directly; those in branches and loops, by a run at the start."""
     fault = next(filter(None, (_fault(step) for step in steps if _is_users(step))), None)
     nested = {(parent, eqn.primitive.name) for parent, eqn in _nested_indexing(jaxpr.jaxpr, "")}
     # Taken out of its loop, an index that a branch guards looks like a fault.

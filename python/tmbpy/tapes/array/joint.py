@@ -25,7 +25,7 @@ class Joint:
     """Nodes for u, θ, f, φ and the reports."""
 
     def __init__(self, traced: Traced, inputs: Inputs) -> None:
-        self.builder = Builder()
+        self.traced, self.inputs, self.builder = traced, inputs, Builder()
         self.u = variable((len(inputs.random),), RANDOM)
         self.theta = variable((len(inputs.fixed),), FIXED)
         results = self.builder.inline(traced.jaxpr, [self.u, self.theta], final=False)

@@ -38,7 +38,7 @@ class Body:
         slices = [variable(node.shape[1:], _VARYING, node.dtype) for node in sequences]
         self.invariant = dict(zip(invariant, constants, strict=True))
         self.stacked = dict(zip(slices, sequences, strict=True))
-        inner = builder.for_loop_body()
+        self.inner = inner = builder.for_loop_body()
         results = inner.inline(step.params["jaxpr"], [*invariant, *self.carries, *slices], final)
         self.next, self.emitted, self.effects = results[:count], results[count:], inner.effects
 

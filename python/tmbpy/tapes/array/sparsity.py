@@ -23,8 +23,23 @@ from tmbpy.tapes.array.positions import dynamic_window, gather_form, gather_posi
 from tmbpy.tapes.array.reach import FIRST, NONZERO, ZERO, Unions
 
 _KEEP_ZERO = frozenset(
-    ["abs", "conj", "convert_element_type", "copy", "expm1", "imag", "log1p", "neg", "real"]
-    + ["reduce_precision", "sign", "sin", "sqrt", "stop_gradient", "tanh"]
+    [
+        "abs",
+        "conj",
+        "convert_element_type",
+        "copy",
+        "expm1",
+        "imag",
+        "log1p",
+        "neg",
+        "real",
+        "reduce_precision",
+        "sign",
+        "sin",
+        "sqrt",
+        "stop_gradient",
+        "tanh",
+    ]
 )
 
 
@@ -141,7 +156,7 @@ class _Flow:
         if _has_inputs(a) and _has_inputs(b):
             return self._unknown(step, a, b)
         (sum_a, sum_b), (batch_a, batch_b) = step.params["dimension_numbers"]
-        a, b = _as_batches(a, batch_a, sum_a), _as_batches(b, batch_b, sum_b)
+        a, b = as_batches(a, batch_a, sum_a), as_batches(b, batch_b, sum_b)
         shape = (len(a), a.shape[1], b.shape[1])
         if _has_inputs(b):
             product = self._product(a, b)
@@ -269,7 +284,7 @@ def _reached_carries(body: Body, given: dict[Node, Index]) -> set[Node]:
     return reached
 
 
-def _as_batches(marks: Index, batch: Shape, summed: Shape) -> Index:
+def as_batches(marks: Index, batch: Shape, summed: Shape) -> Index:
     """Axes regrouped as (batch, free, summed)."""
     free = [axis for axis in range(marks.ndim) if axis not in (*batch, *summed)]
     sizes = [math.prod(marks.shape[axis] for axis in axes) for axes in (batch, free, summed)]

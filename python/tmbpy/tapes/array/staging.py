@@ -6,8 +6,20 @@ from tmbpy.tapes.array.graph import FIXED, Node, schedule, work
 
 # XLA fuses these into their consumer, where they cost less than reading a stored result.
 _LIGHT = frozenset(
-    ["add", "add_any", "broadcast_in_dim", "convert_element_type", "eq", "mul", "neg", "reshape"]
-    + ["select_n", "slice", "squeeze", "sub"]
+    [
+        "add",
+        "add_any",
+        "broadcast_in_dim",
+        "convert_element_type",
+        "eq",
+        "mul",
+        "neg",
+        "reshape",
+        "select_n",
+        "slice",
+        "squeeze",
+        "sub",
+    ]
 )
 # Work below which a separate call costs more than it saves.
 _WORTH_A_CALL = 5000

@@ -13,7 +13,6 @@ from tmbpy.tapes.array.executable import Executable
 from tmbpy.tapes.array.graph import Node, Step, schedule
 from tmbpy.tapes.array.joint import Joint
 from tmbpy.tapes.array.strong_zero import bind_strong
-from tmbpy.tapes.protocol import Inputs
 
 
 class Sweep:
@@ -30,9 +29,9 @@ class Runner:
     """Holds the arguments of the sweeps: the data, θ, and what is computed once for each θ."""
 
     def __init__(
-        self, joint: Joint, inputs: Inputs, fixed: dict[Node, Index], kept: list[Node], value: Node
+        self, joint: Joint, fixed: dict[Node, Index], kept: list[Node], value: Node
     ) -> None:
-        self._u, self._theta = joint.u, joint.theta
+        self._u, self._theta, inputs = joint.u, joint.theta, joint.inputs
         self._random, self._fixed = _as_slice(inputs.random), _as_slice(inputs.fixed)
         self._values: dict[Node, Any] = {n: jax.device_put(v) for n, v in fixed.items()}
         self._prelude, self._kept = Sweep(kept), frozenset(kept)
@@ -71,11 +70,26 @@ class Runner:
     def derivatives(self, sweep: Sweep, x: Vector, *arguments: np.ndarray) -> list[np.ndarray]:
         """As `run`; but a NaN derivative of a finite value is tried again with strong zeros."""
         results = self.run(sweep, x, *arguments)
-        if not self._strong and any(map(_has_nan, results[1:])):
-            if np.isfinite(results[0]).all() and not any(map(_has_nan, arguments[:1])):
-                self._strong, self._state = True, None
-                results = self.run(sweep, x, *arguments)
-        return results
+        if self._strong or not any(map(_has_nan, results[1:])):
+            return results
+        if not np.isfinite(results[0]).all() or any(map(_has_nan, arguments)):
+            return results
+        self._strong, self._state = True, None
+        return self.run(sweep, x, *arguments)
+
+
+class Reporter:
+    """The plain reports at a point. `jax.debug.print` in an objective runs here, and only here."""
+
+    def __init__(self, joint: Joint) -> None:
+        self._assemble = joint.traced.assemble_report
+        self._sweep = Sweep(joint.reports, effects=joint.effects)
+        self._runner = Runner(joint, {}, [], joint.value)
+
+    def __call__(self, x: Vector) -> dict[str, Any]:
+        if not self._sweep.results and not self._sweep.effects:
+            return self._assemble([])
+        return self._assemble(self._runner.run(self._sweep, x))
 
 
 def _has_nan(array: np.ndarray) -> bool:

@@ -13,9 +13,7 @@ from tmbpy.tapes.array.graph import RANDOM, schedule, work
 from tmbpy.tapes.array.joint import Joint
 from tmbpy.tapes.array.lifting import cheapest_hessian
 from tmbpy.tapes.array.staging import worth_keeping
-from tmbpy.tapes.array.sweeps import Runner, Sweep
-from tmbpy.tapes.array.tracing import Traced
-from tmbpy.tapes.protocol import Inputs
+from tmbpy.tapes.array.sweeps import Reporter, Runner, Sweep
 
 # What one call of XLA costs, in the units of `work`.
 _CALL = 100_000
@@ -25,17 +23,16 @@ _REPORT_ELEMENTS = 2**21
 class ArrayTape:
     """What a fit and its `sdreport` need is compiled at once; the rest, on first use."""
 
-    def __init__(self, traced: Traced, inputs: Inputs) -> None:
-        self._inputs, self._assemble_report = inputs, traced.assemble_report
-        self._joint = joint = Joint(traced, inputs)
-        self.adreport_shapes = traced.adreport_shapes
+    def __init__(self, joint: Joint) -> None:
+        self._joint, self._inputs, self._reporter = joint, joint.inputs, Reporter(joint)
+        self.adreport_shapes = joint.traced.adreport_shapes
         self.pattern = Pattern(np.zeros(1, np.int64), np.zeros(0, np.int32))
         self.quadratic, self.hessian_cost = True, 1.0
         self._slope = derivatives.slope(joint)
-        if len(inputs.random):
+        if joint.u.size:
             self._build_laplace()
         else:
-            self._runner = Runner(joint, inputs, {}, [], self._slope.results[0])
+            self._runner = Runner(joint, {}, [], self._slope.results[0])
             for sweep in (self._slope, self._gradient, self._hessian_product):
                 self._runner.prepare(sweep)
         if joint.adreport.size:
@@ -49,7 +46,7 @@ class ArrayTape:
         products = joint.derive(hessian.products, *hessian.colours)
         self._expansion = Sweep(self._slope.results + products)
         kept = worth_keeping(self._expansion.results)
-        self._runner = Runner(joint, self._inputs, hessian.colours, kept, self._slope.results[0])
+        self._runner = Runner(joint, hessian.colours, kept, self._slope.results[0])
         self.pattern = hessian.pattern
         self.quadratic = not any(node.depends & RANDOM for node in products)
         first, second = (work(schedule(s.results, kept)) for s in (self._slope, self._expansion))
@@ -88,7 +85,7 @@ class ArrayTape:
         if wrong:
             raise ModelError(
                 "The objective's second derivatives in the random effects are not symmetric.\n"
-                "Check its custom derivative rules and its uses of `stop_gradient`."
+                "Check that its custom derivative rules are true derivatives."
             )
 
     @cached_property
@@ -98,10 +95,6 @@ class ArrayTape:
     @cached_property
     def _hessian_product(self) -> Sweep:
         return derivatives.second_order(self._joint, (0, 1), (0, 1))
-
-    @cached_property
-    def _report(self) -> Sweep:
-        return Sweep(self._joint.reports, effects=self._joint.effects)
 
     @cached_property
     def _adreport(self) -> Sweep:
@@ -157,7 +150,7 @@ class ArrayTape:
         return self._whole(*self._runner.derivatives(self._hessian_product, x, *parts)[1:])
 
     def report(self, x: Vector) -> dict[str, Any]:
-        return self._assemble_report(self._runner.run(self._report, x))
+        return self._reporter(x)
 
     def adreport(self, x: Vector) -> Vector:
         if not self._joint.adreport.size:

@@ -67,6 +67,8 @@ def _trace(
         return [_scalar(value), jnp.concatenate(flat), *filter(_is_traced, leaves)]
 
     jaxpr = jax.make_jaxpr(joint)(inputs.start[inputs.random], inputs.start[inputs.fixed])
+    if any(map(_is_traced, jaxpr.consts)):
+        raise jax.errors.UnexpectedTracerError("A traced value left the scope that traced it.")
     shapes = [(name, array.shape) for name, array in found[0].with_errors]
     return Traced(jaxpr, shapes, _report_assembler(found[0].plain))
 
