@@ -70,7 +70,9 @@ MakeADFun <- function(data, parameters, map = list(), type = c("ADFun", "Fun", "
                       atomic = TRUE, LaplaceNonZeroGradient = FALSE, DLL = NULL,
                       checkParameterOrder = TRUE, regexp = FALSE, silent = FALSE, intern = FALSE,
                       integrate = NULL, ...) {
-  if ("func" %in% ...names() || (!missing(data) && is.function(data))) {
+  # Where `data` is given by name, a function in first place arrives as `parameters`.
+  first <- list(if (!missing(data)) data, if (!missing(parameters)) parameters)
+  if ("func" %in% ...names() || any(vapply(first, is.function, NA))) {
     typed <- arguments_as_typed(sys.call(), environment(), parent.frame())
     return(do.call(function_object, typed, quote = TRUE))
   }

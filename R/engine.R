@@ -14,10 +14,13 @@ start_engine <- function() {
   }
 }
 
-# Start the engine while something else runs. It computes nothing, so R may still fork afterwards.
+# Start the engine while a template compiles. It computes nothing, so R may still fork afterwards.
 warm_engine <- function() {
   known <- tryCatch(!is.null(chosen_python()), tmbpy_error = function(error) FALSE)
-  if (known) try(start_engine(), silent = TRUE)
+  if (known) {
+    try(start_engine(), silent = TRUE)
+    if (!is.null(the$call)) cross("process.load_scalar_tape")
+  }
   invisible()
 }
 

@@ -35,6 +35,7 @@ record_again <- function(bytes) {
     the$failure <- condition
     NULL
   }
+  if (!is.raw(bytes)) bytes <- reticulate::py_to_r(bytes)
   elements <- readBin(bytes, "double", length(bytes) / 8, endian = "little")
   state <- the$current
   tryCatch(record_at(state$model, state$taped, elements), error = keep, interrupt = keep)

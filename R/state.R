@@ -67,8 +67,24 @@ connected_port <- function(state) {
   if (is.null(state$port) || !identical(state$process, the$call)) {
     list2env(build_model(state, state$taped), state)
     send_points(state)
+    check_rebuilt(state)
   }
   state$port
+}
+
+# The model's file, or data that an R function finds by itself, may have changed in the meantime.
+check_rebuilt <- function(state) {
+  if (is.finite(state$value_best)) {
+    best <- stored_point(state, "best")[state$layout$fixed]
+    value <- model_call(state, "queries.value", pack(best))
+    if (!isTRUE(abs(value - state$value_best) <= 1e-6 * max(1, abs(value)))) {
+      warning(
+        sprintf("The objective at `last.par.best` was %g, and is %g. ", state$value_best, value),
+        "The model's code or data changed before it was built again.",
+        call. = FALSE
+      )
+    }
+  }
 }
 
 model_call <- function(state, target, ...) {

@@ -93,6 +93,15 @@ test_that("an object outlives its engine side", {
   }
 })
 
+test_that("an object that is built again from other data says so", {
+  y <- 1
+  obj <- MakeADFun(function(p) (p$a - y)^2, list(a = 3))
+  obj$fn()
+  FreeADFun(obj)
+  y <- 2
+  expect_warning(obj$fn(), "was 4, and is 1")
+})
+
 test_that("a dropped object frees its model, also one that its own function refers to", {
   models <- function() {
     gc()

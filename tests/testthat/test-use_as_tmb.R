@@ -2,7 +2,8 @@ test_that("scripts for TMB and RTMB run in a new process, and give the same bits
   folder <- withr::local_tempdir()
   writeLines("def objective(p, data): return (p['a'] - data['y'])**2", file.path(folder, "m.py"))
   obj <- shrinkage_object()
-  found <- in_new_process(folder = folder, saved = obj, function(folder, saved) {
+  saved <- serialize(obj, NULL)
+  found <- in_new_process(folder = folder, saved = saved, function(folder, saved) {
     loadNamespace("TMB")
     use_as_tmb()
     use_as_tmb()
@@ -21,7 +22,7 @@ test_that("scripts for TMB and RTMB run in a new process, and give the same bits
       home = environmentName(environment(TMB::sdreport)),
       DLL = TMB:::getUserDLL(),
       from_function = RTMB::MakeADFun(f, list(a = 0))$fn(),
-      saved = saved$gr(c(1, 2))
+      saved = unserialize(saved)$gr(c(1, 2))
     )
   })
   expect_identical(found[c("forked", "own", "home", "DLL")], list(

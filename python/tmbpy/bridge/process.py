@@ -1,6 +1,7 @@
 """What R asks of the engine apart from any model."""
 
 import gc
+import importlib
 import os
 import platform
 import sys
@@ -24,6 +25,10 @@ def status() -> dict[str, Any]:
         "packages": {name: metadata.version(name) for name in packages},
         "cholmod": np.array(available_backends(), dtype=object),
     }
+
+
+def load_scalar_tape() -> None:
+    importlib.import_module("tmbpy.tapes.scalar")
 
 
 def threads(count: float | None) -> int:

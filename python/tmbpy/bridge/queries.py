@@ -30,6 +30,12 @@ def failure(port: Port) -> str | None:
     return port.model.failure
 
 
+def value(port: Port, x: Vector) -> float:
+    """`fn`, leaving no mark on the model."""
+    with port.model.unchanged():
+        return port.model.fn(x)
+
+
 def hessian(port: Port, x: Vector) -> Matrix:
     return port.model.he(x)
 
