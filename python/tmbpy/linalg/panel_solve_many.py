@@ -6,8 +6,8 @@ from typing import Any
 from numba import types
 
 from tmbpy.arrays import Index, Vector
-from tmbpy.linalg.compiled import INTS_OUT, REALS_OUT, at, inline, kernel, wide
-from tmbpy.linalg.lanes import load, store
+from tmbpy.linalg.compiled import INTS_OUT, REALS, REALS_OUT, at, inline, kernel, next_line, wide
+from tmbpy.linalg.lanes import add_product, load, store, zeros
 from tmbpy.linalg.panels import PANELS, Table
 from tmbpy.linalg.product import WHOLE, add_row, subtract_product
 from tmbpy.linalg.supernodes import MAX_WIDTH
@@ -45,26 +45,56 @@ def _backward(
             add_row(at(own, k * sides), -data[i * step + k], at(own, i * sides), sides)
 
 
-@kernel(PANELS, INTS_OUT, INTS_OUT, REALS_OUT, REALS_OUT, types.boolean, REALS_OUT, REALS_OUT)
+@inline
+def _substitute(
+    panels: Table, factor: Any, size: int, root: bool, x: Any, sides: int, counting: Any, work: Any
+) -> None:
+    lower, pivots, rows = factor
+    for index in range(0 if root else len(panels)):
+        panel = panels[index]
+        _forward(panel, at(lower, panel.base), at(rows, panel.rows), x, sides, counting)
+    for i in range(size):
+        scale = 1.0 / (math.sqrt(pivots[i]) if root else pivots[i])
+        for k in range(i * sides, (i + 1) * sides, 4):
+            store(at(x, k), add_product(zeros(1), scale, load(at(x, k), 1)))
+    for index in range(len(panels) - 1, -1, -1):
+        panel = panels[index]
+        _backward(panel, at(lower, panel.base), at(rows, panel.rows), x, sides, counting, work)
+
+
+@inline
+def _copy(target: Any, source: Any, length: int) -> None:
+    for k in range(length):
+        target[k] = source[k]
+
+
+def work_length(size: int, sides: int) -> int:
+    return 8 + MAX_WIDTH**2 + size * min(MAX_WIDTH, sides + 3)
+
+
+@kernel(PANELS, *[INTS_OUT] * 3, REALS_OUT, REALS_OUT, types.boolean, REALS, *[REALS_OUT] * 2)
 def solve_matrix(
     panels: Table,
     rows: Index,
+    order: Index,
     counting: Index,
     lower: Vector,
     pivots: Vector,
     root: bool,
-    matrix: Vector,
+    b: Vector,
     work: Vector,
+    result: Vector,
 ) -> None:
-    """In place, on permuted rows of whole quads, at most `MAX_WIDTH` numbers each."""
-    x, sides, lists = at(matrix, 0), len(matrix) // len(pivots), at(counting, 0)
-    for index in range(0 if root else len(panels)):
-        panel = panels[index]
-        _forward(panel, at(lower, panel.base), at(rows, panel.rows), x, sides, lists)
-    for i in range(len(pivots)):
-        scale = 1.0 / (math.sqrt(pivots[i]) if root else pivots[i])
-        for k in range(sides):
-            x[i * sides + k] *= scale
-    for index in range(len(panels) - 1, -1, -1):
-        panel = panels[index]
-        _backward(panel, at(lower, panel.base), at(rows, panel.rows), x, sides, lists, at(work, 0))
+    """`b` and `result` are stored by rows. `work` has the length that `work_length` gives."""
+    size, total = len(pivots), len(b) // len(pivots)
+    gathered = next_line(work)
+    x, factor = at(gathered, MAX_WIDTH**2), (at(lower, 0), at(pivots, 0), at(rows, 0))
+    for first in range(0, total, MAX_WIDTH):
+        used = min(MAX_WIDTH, total - first)
+        sides = (used + 3) // 4 * 4
+        for i in range(size):
+            store(at(x, (i + 1) * sides - 4), zeros(1))
+            _copy(at(x, i * sides), at(b, order[i] * total + first), used)
+        _substitute(panels, factor, size, root, x, sides, at(counting, 0), gathered)
+        for i in range(size):
+            _copy(at(result, order[i] * total + first), at(x, i * sides), used)

@@ -19,6 +19,9 @@ from tmbpy.linalg.supernodes import MAX_WIDTH
 from tmbpy.linalg.tasks import FAILED, FLAGS, plan_tasks
 from tmbpy.linalg.threads import get_threads, run_together
 
+# Up to this many right sides are quicker one at a time than as a matrix.
+_FEW_SIDES = 2
+
 
 class SupernodalFactor(Factor):
     def __init__(self, pattern: Pattern, elimination: Elimination) -> None:
@@ -71,25 +74,18 @@ class SupernodalFactor(Factor):
 
     def _solve(self, b: Matrix, root: bool) -> Matrix:
         at, x = self._layout, np.empty(b.shape)
-        if b.size == self._size:
+        if b.ndim == 1:
             work = np.empty(self._size + 4 + MAX_WIDTH)
-            factor = (at.panels, at.rows, at.order, self._lower, self._pivots)
-            solve_vector(*factor, root, b.ravel(), work, x.ravel())
+            solve_vector(at.panels, at.rows, at.order, self._lower, self._pivots, root, b, work, x)
+        elif b.shape[1] <= _FEW_SIDES:
+            for side in range(b.shape[1]):
+                x[:, side] = self._solve(b[:, side].copy(), root)
         else:
-            for first in range(0, b.shape[1], MAX_WIDTH):
-                sides = slice(first, first + MAX_WIDTH)
-                x[at.order, sides] = self._solve_permuted(b[at.order, sides], root)
+            from tmbpy.linalg.panel_solve_many import solve_matrix, work_length
+
+            factor = (at.panels, at.rows, at.order, at.counting, self._lower, self._pivots)
+            solve_matrix(*factor, root, b.ravel(), np.empty(work_length(*b.shape)), x.ravel())
         return x
-
-    def _solve_permuted(self, b: Matrix, root: bool) -> Matrix:
-        from tmbpy.linalg.panel_solve_many import solve_matrix
-
-        at, sides = self._layout, b.shape[1]
-        x = aligned(self._size * ((sides + 3) // 4 * 4)).reshape(self._size, -1)
-        x[:, :sides], x[:, sides:] = b, 0.0
-        factor = (at.panels, at.rows, at.counting, self._lower, self._pivots)
-        solve_matrix(*factor, root, x.ravel(), aligned(WORK))
-        return x[:, :sides]
 
     def _log_determinant(self) -> float:
         return float(np.log(self._pivots).sum())
