@@ -11,11 +11,11 @@ reference_json <- function(answers) {
   paste0("\"reference\": {\n", entries, "\n}")
 }
 
-# Newton steps keep moving when a variance is on its way to zero.
+# The objective is flat, whatever its Hessian says, where a variance has gone to zero.
 is_regular <- function(run, case) {
   par <- run$answers$par
   all(is.finite(unlist(run$answers))) && all(par > case$lower & par < case$upper) &&
-    distance(par, run$stopped_at) < 1e-3
+    isTRUE(all(abs(run$curvature - 1) < 0.5))
 }
 
 write_fixture <- function(inputs, seed, answers) {

@@ -121,7 +121,16 @@ fit_with_each <- function(case, files) {
 answer_only <- function(case, engine, file) {
   attach_engine(engine)
   run <- timed_fit(load_model(engine, file), case)
-  list(stopped_at = run$fit$par, answers = collect_answers(run$obj, run$fit, run$report, case))
+  answers <- collect_answers(run$obj, run$fit, run$report, case)
+  list(answers = answers, curvature = relative_curvature(run$obj, answers, run$report$cov.fixed))
+}
+
+# The rise of `fn` a little below each estimate, over the rise that the covariance predicts.
+relative_curvature <- function(obj, answers, covariance, step = 0.1) {
+  vapply(seq_along(answers$par), function(i) {
+    rise <- obj$fn(answers$par - step * covariance[, i] / answers$se[[i]]) - answers$objective
+    rise / (step^2 / 2)
+  }, 0)
 }
 
 # From the start of the process to the estimates, which is all that lmer gives.
