@@ -34,6 +34,8 @@ ad_try_decode <- function(z) {
   nodes <- rep.int(-1L, length(z))
   nodes[which(valid)] <- as.integer(k[which(valid)]) - 1L
   nodes[is.na(imaginary) | imaginary == 0] <- NA_integer_
+  foreign <- if (!is.null(tape$parent)) which(nodes < 0L)
+  if (length(foreign) > 0L) nodes[foreign] <- ad_capture(z[foreign])
   nodes
 }
 

@@ -45,17 +45,16 @@ ad_recycled_like <- function(values, operands) {
 # The engine's function `name` on plain numbers: R's own if it has one.
 ad_plain_elementwise <- function(name, operands) {
   operands <- unname(operands)
-  root <- sub("(_upper)?(_log)?$", "", name)
-  family <- sub("_mu$", "", substring(root, 2L))
-  if (family %in% names(ad_families) && exists(sub("_mu$", "", root), asNamespace("stats"))) {
-    labels <- if (endsWith(root, "_mu")) c("size", "mu") else ad_families[[family]]
-    names(operands) <- c("", labels)
+  root <- sub("(_mu)?(_upper)?(_log)?$", "", name)
+  labels <- if (grepl("^[dpq]", name)) ad_families[[substring(root, 2L)]]
+  if (!is.null(labels)) {
+    names(operands) <- c("", if (grepl("_mu", name)) c("size", "mu") else labels)
     flags <- if (startsWith(name, "d")) {
       list(log = TRUE)
     } else {
       list(lower.tail = !grepl("_upper", name), log.p = endsWith(name, "_log"))
     }
-    return(do.call(getExportedValue("stats", sub("_mu$", "", root)), c(operands, flags)))
+    return(do.call(getExportedValue("stats", root), c(operands, flags)))
   }
   if (name %in% c("lbeta", "lchoose", "besselK", "besselI", "besselJ", "besselY")) {
     return(do.call(name, operands, envir = baseenv()))
@@ -163,7 +162,7 @@ ad_dmultinom <- function(x, size = NULL, prob, log = FALSE) {
 }
 
 ad_density_overloads <- function() {
-  quantiles <- c("norm", "lnorm", "logis", "cauchy", "exp", "weibull", "gamma", "chisq", "beta")
+  quantiles <- c("norm", "lnorm", "logis", "cauchy", "exp", "weibull", "gamma", "chisq", "beta", "t", "f")
   names <- c(
     paste0("d", names(ad_families)), paste0("p", setdiff(names(ad_families), "unif")),
     paste0("q", quantiles)

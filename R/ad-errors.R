@@ -14,8 +14,7 @@ ad_stop_invalid <- function(z) {
   if (isTRUE(Re(z) == 1 / position) || is.nan(Re(z))) {
     ad_stop(
       "An AD value from another recording is used.\n",
-      "Keep nothing that depends on parameters between calls of the objective (as `<<-` can), ",
-      "and pass such values to a function given to MakeTape() in its argument."
+      "Keep nothing that depends on parameters between calls of the objective, as `<<-` can."
     )
   }
   ad_stop(
@@ -49,7 +48,8 @@ ad_user_call <- function(raised = NULL) {
     if (ad_is_inserted(call) || identical(call[[1L]], quote(.handleSimpleError))) next
     generic <- get0(".Generic", frames[[i]], inherits = FALSE)
     if (is.character(generic)) call[[1L]] <- as.name(generic)
-    return(ad_restore(call))
+    # Some of R's generics pass values to their methods, in place of the expressions.
+    return(ad_restore(as.call(lapply(call, function(x) if (is_advector(x)) quote(...) else x))))
   }
   NULL
 }

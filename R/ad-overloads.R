@@ -11,6 +11,12 @@ ad_adopting <- function(base) {
   function(...) ad_adopt(base(...))
 }
 
+# The same for one that treats a first argument with a class differently.
+ad_adopting_bare <- function(base) {
+  force(base)
+  function(x, ...) ad_adopt(base(if (is_advector(x)) unclass(x) else x, ...))
+}
+
 # The same for one that looks at its caller, to find a function by name or to evaluate its argument.
 ad_adopting_in_caller <- function(base) {
   force(base)
@@ -70,22 +76,30 @@ ad_seq <- function(...) {
   ad_stop_unsupported("seq", "Write from + by * (0:n).")
 }
 
+ad_colon <- function(from, to) {
+  if (ad_varies(from) || ad_varies(to)) {
+    ad_stop_unsupported(":", "Write from + 0:n, or convert the ends with as.integer().")
+  }
+  ad_plain(from):ad_plain(to)
+}
+
 ad_each <- function(names, package, make) {
   lapply(stats::setNames(nm = names), function(name) make(getExportedValue(package, name)))
 }
 
 ad_base_overloads <- function() {
   by_name <- function(names, make) lapply(stats::setNames(nm = names), make)
-  moving <- c("matrix", "array", "unlist", "rep_len", "rep.int", "simplify2array", "unsplit")
+  moving <- c("matrix", "array", "unlist", "simplify2array", "unsplit")
   c(
     ad_each(moving, "base", ad_adopting),
+    ad_each(c("rep_len", "rep.int"), "base", ad_adopting_bare),
     ad_each(c("sapply", "mapply", "apply", "tapply", "replicate"), "base", ad_adopting_in_caller),
     ad_each(c("cbind", "rbind"), "base", ad_binding),
     ad_each(c("which", "isTRUE", "isFALSE"), "base", ad_deciding),
     ad_each(c("which.min", "which.max", "rank"), "base", ad_ranking),
     by_name(c("sum", "prod", "min", "max", "range", "all", "any"), ad_summary_function),
     by_name(c("rowSums", "colSums", "rowMeans", "colMeans"), ad_margin_function),
-    by_name(c("eigen", "svd", "qr", "norm", "findInterval", "cut"), function(name) {
+    by_name(c("svd", "qr", "norm", "findInterval", "cut"), function(name) {
       ad_refusing(get(name, baseenv()), name)
     }),
     list(
@@ -94,7 +108,7 @@ ad_base_overloads <- function() {
       cat = ad_cat, sprintf = ad_sprintf, `%*%` = ad_matmul, crossprod = ad_crossprod,
       tcrossprod = ad_tcrossprod, solve = ad_solve, det = ad_det, diag = ad_diag,
       `diag<-` = ad_set_diag, kronecker = ad_kronecker, chol2inv = ad_chol2inv, drop = ad_drop,
-      backsolve = ad_backsolve, forwardsolve = ad_forwardsolve
+      backsolve = ad_backsolve, forwardsolve = ad_forwardsolve, eigen = ad_eigen, `:` = ad_colon
     ),
     ad_special_overloads()
   )
@@ -102,11 +116,14 @@ ad_base_overloads <- function() {
 
 ad_stats_overloads <- function() {
   c(
-    ad_each(c("toeplitz", "embed"), "stats", ad_adopting),
+    ad_each(c("toeplitz", "embed"), "stats", ad_adopting_bare),
     lapply(stats::setNames(nm = c("fft", "cov", "cor", "dist", "filter", "approx")), function(name) {
       ad_refusing(getExportedValue("stats", name), name)
     }),
-    list(var = ad_var, sd = ad_sd, cov2cor = ad_cov2cor),
+    list(
+      var = ad_var, sd = ad_sd, cov2cor = ad_cov2cor, integrate = ad_integrate,
+      uniroot = ad_uniroot, splinefun = ad_splinefun
+    ),
     ad_density_overloads()
   )
 }
@@ -114,7 +131,7 @@ ad_stats_overloads <- function() {
 ad_matrix_overloads <- function() {
   list(
     det = ad_det, Diagonal = ad_Diagonal, sparseMatrix = ad_sparseMatrix, bdiag = ad_bdiag,
-    Matrix = ad_Matrix, forceSymmetric = ad_forceSymmetric
+    Matrix = ad_Matrix, forceSymmetric = ad_forceSymmetric, expm = ad_expm
   )
 }
 
@@ -144,7 +161,9 @@ rtmb_reexports <- function() {
   c(
     ad_each(c(base, names(ad_special_overloads())), "base", identity),
     ad_each(names(ad_density_overloads()), "stats", identity),
-    ad_each(generics, "Matrix", identity)
+    ad_each(c(generics, "expm"), "Matrix", identity),
+    ad_each(c("integrate", "uniroot", "splinefun", "fft"), "stats", identity),
+    list(ad_context = function() !is.null(ad_state$tape))
   )
 }
 

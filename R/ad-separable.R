@@ -72,7 +72,8 @@ ad_precision <- function(f, size) {
   tape$probing <- TRUE
   first <- tape$size
   # These variables never reach the objective, so any input will do as their operand.
-  result <- f(ad_wrap(ad_encode(ad_push(ad_op$INPUT, integer(size)))))
+  variables <- ad_wrap(ad_encode(ad_push(ad_op$INPUT, integer(size))))
+  result <- f(variables)
   tape$probing <- probing
   if (length(result) != 1L || !ad_varies(result)) ad_stop_not_gaussian()
   depends <- ad_dependence(first, size)

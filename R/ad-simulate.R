@@ -161,6 +161,19 @@ ad_draw_jointly <- function(x, given, generate, results) {
   double(results)
 }
 
+# By inversion, from a table of the density for each distinct pair of parameters.
+ad_draw_counts <- function(name, centre, nu) {
+  draws <- stats::runif(length(centre))
+  for (at in split(seq_along(centre), sprintf("%a %a", centre, nu))) {
+    for (size in 4^(3:11)) {
+      mass <- exp(ad_plain_elementwise(name, list(seq_len(size) - 1, centre[at[1L]], nu[at[1L]])))
+      if (!isTRUE(sum(mass) < 1 - 1e-9)) break
+    }
+    draws[at] <- if (isTRUE(sum(mass) >= 1 - 1e-9)) findInterval(draws[at], cumsum(mass)) else NaN
+  }
+  draws
+}
+
 # A function of a count and the density's parameters, in the engine's order.
 ad_generator <- function(name) {
   switch(name,
@@ -179,7 +192,7 @@ ad_generator <- function(name) {
       stats::rgamma(n, events * (2 - p) / (p - 1), scale = phi * (p - 1) * mu^(p - 1))
     },
     dcompois = ,
-    dcompois2 = ad_stop("Simulation from ", name, "() is not supported."),
+    dcompois2 = function(n, centre, nu) ad_draw_counts(name, centre, nu),
     getExportedValue("stats", sub("^d", "r", name))
   )
 }

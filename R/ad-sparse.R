@@ -168,21 +168,27 @@ ad_sparse_margin <- function(x, rows, means, na.rm) {
   if (means) sums / (m$dim[3L - axis] - tabulate(m[[axis]][missing], m$dim[axis])) else sums
 }
 
-ad_sparse_bind <- function(base, values) {
-  if (!any(vapply(values, is_sparse, NA))) {
-    return(ad_adopt(do.call(base, lapply(values, ad_dense))))
+# `combine` lays matrices beside one another; it is run on the positions of their entries.
+ad_sparse_bind <- function(combine, values) {
+  if (!any(vapply(values, is_sparse, NA)) && !identical(combine, Matrix::bdiag)) {
+    return(ad_adopt(do.call(combine, lapply(values, ad_dense))))
   }
-  down <- identical(base, rbind)
-  size <- dim(Find(is_sparse, values))[if (down) 2L else 1L]
-  blocks <- lapply(Filter(Negate(is.null), values), function(x) {
-    if (ad_is_matrix(x)) x else if (down) t(rep(x, length.out = size)) else rep(x, length.out = size)
-  })
-  ad_stack(blocks, down, !down)
+  entries <- complex()
+  for (k in which(lengths(values) > 0L)) {
+    x <- ad_convert(values[[k]])
+    codes <- ad_codes(if (isS4(x)) x@x else x)
+    numbers <- (length(entries) + seq_along(codes)) * (is.na(codes) | codes != 0)
+    if (isS4(x)) x@x <- numbers else x <- ad_blank(x) + numbers
+    values[[k]] <- ad_plain(x)
+    entries <- c(entries, codes)
+  }
+  ad_at_positions(do.call(combine, values), ad_wrap(entries))
 }
 
 ad_bdiag <- function(...) {
   blocks <- if (...length() == 1L && is.list(..1)) ..1 else list(...)
-  if (any(vapply(blocks, ad_is_traced, NA))) ad_stack(blocks, TRUE, TRUE) else Matrix::bdiag(...)
+  traced <- any(vapply(blocks, ad_is_traced, NA))
+  if (traced) ad_sparse_bind(Matrix::bdiag, blocks) else Matrix::bdiag(...)
 }
 
 ad_Diagonal <- function(n, x = NULL, ...) {

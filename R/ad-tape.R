@@ -74,6 +74,17 @@ ad_push_constants <- function(values) {
   ad_push(ad_op$CONST, first:(last - 1L))
 }
 
+# Returns where `entry` starts in the pool.
+ad_push_args <- function(entry) {
+  tape <- ad_state$tape
+  first <- tape$arg_count
+  last <- first + length(entry)
+  if (last > length(tape$args)) ad_grow(tape, "args", last)
+  if (last > first) tape$args[(first + 1L):last] <- entry
+  tape$arg_count <- last
+  first
+}
+
 # Until the export, the `a` of an OUTPUT node is the node of its CALL.
 ad_push_call <- function(name, operands, results, integers = NULL) {
   if (results == 0L) {
@@ -86,12 +97,7 @@ ad_push_call <- function(name, operands, results, integers = NULL) {
     tape$names <- c(tape$names, name)
     index <- length(tape$names)
   }
-  first <- tape$arg_count
-  last <- first + length(entry)
-  if (last > length(tape$args)) ad_grow(tape, "args", last)
-  tape$args[(first + 1L):last] <- entry
-  tape$arg_count <- last
-  node <- ad_push(ad_op$CALL, index - 1L, first)
+  node <- ad_push(ad_op$CALL, index - 1L, ad_push_args(entry))
   if (results > 1L) ad_push(ad_op$OUTPUT, rep.int(node, results - 1L))
   node:(tape$size - 1L)
 }

@@ -68,24 +68,6 @@ ad_sparse_kronecker <- function(a, b) {
   )))
 }
 
-# Lays matrices side by side, one above another, or both for a block diagonal.
-ad_stack <- function(blocks, down, across) {
-  blocks <- lapply(blocks, ad_triplets)
-  sizes <- vapply(blocks, `[[`, integer(2L), "dim")
-  place <- function(index, axis, stacked) {
-    if (!stacked && any(sizes[axis, ] != sizes[axis, 1L])) ad_stop("The matrices differ in size.")
-    offsets <- stacked * (cumsum(sizes[axis, ]) - sizes[axis, ])
-    list(
-      at = unlist(Map(function(block, offset) block[[index]] + offset, blocks, offsets)),
-      size = max(offsets + sizes[axis, ])
-    )
-  }
-  rows <- place("i", 1L, down)
-  columns <- place("j", 2L, across)
-  x <- ad_wrap(unlist(lapply(blocks, function(block) ad_codes(block$x)), use.names = FALSE))
-  ad_sparse(ad_compress(list(i = rows$at, j = columns$at, x = x, dim = c(rows$size, columns$size))))
-}
-
 # The log determinant of the symmetric matrix with these entries in one triangle; NaN unless it is
 # positive definite.
 ad_sparse_logdet <- function(i, j, x, d) {
