@@ -25,6 +25,13 @@ ad_stop_invalid <- function(z) {
   )
 }
 
+ad_stop_changed <- function(remedy) {
+  ad_stop(
+    "A branch on a parameter has gone the other way, so the function must be recorded again, but ",
+    "the data or functions that it uses have changed since it was first recorded.\n", remedy
+  )
+}
+
 ad_contains <- function(code, call) {
   if (!is.call(code)) {
     return(FALSE)

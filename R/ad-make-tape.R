@@ -106,7 +106,12 @@ ad_tape_object <- function(taped, order) {
 }
 
 ad_tape_numbers <- function(taped, x, order, derivative) {
-  recorder <- list(record = function(data, parameters) taped$record(parameters$x)$recording)
+  recorder <- list(record = function(data, parameters) {
+    if (!identical(taped$record(taped$start)$recording, taped$first$recording)) {
+      ad_stop_changed("Call MakeTape() again.")
+    }
+    taped$record(parameters$x)$recording
+  })
   while_recording(list(model = recorder, taped = list(parameters = list(x = x))), {
     if (is.null(taped$handles)) {
       first <- taped$first$recording

@@ -116,7 +116,7 @@ ad_numbers <- function(x) {
 function_recorder <- function(func) {
   if (!is.function(func)) stop("`func` must be a function of the parameters.", call. = FALSE)
   template <- NULL
-  latest <- NULL
+  first <- NULL
 
   call_func <- function(data, parameters) {
     objective <- ad_follow(func)
@@ -153,16 +153,17 @@ function_recorder <- function(func) {
     # A model that is prepared again hands back the list that was made from its bare vector.
     bare <- is.numeric(template) && identical(names(ad_parameter_list(template)), names(parameters))
     if (!bare) template <<- parameters
-    latest <<- NULL
+    first <<- NULL
     list(data = data, parameters = ad_parameter_list(parameters))
   }
 
   record <- function(data, parameters) {
-    # Plain numbers go first, so that an ordinary mistake gets R's ordinary message.
-    if (is.null(latest)) {
-      latest <<- list(x = unlist(parameters, use.names = FALSE), plain = quiet_value(data, parameters))
+    if (is.null(first)) {
+      # Plain numbers go first, so that an ordinary mistake gets R's ordinary message.
+      first <<- list(data = data, parameters = parameters, plain = quiet_value(data, parameters))
+    } else if (!identical(quiet_value(first$data, first$parameters)$value, first$plain$value)) {
+      ad_stop_changed("Call obj$retape(), or keep each model's data in an environment of its own.")
     }
-    latest$data <<- data
     run <- ad_new_run()
     ad_running(ad_new_tape(), run, {
       inputs <- lapply(parameters, ad_inputs)
@@ -175,8 +176,8 @@ function_recorder <- function(func) {
   verify <- function(x, joint, unpack) {
     ad_verify(x, joint, function(x) {
       parameters <- unpack(x)
-      seen <- identical(as.double(unlist(parameters, use.names = FALSE)), as.double(latest$x))
-      if (seen) latest$plain else quiet_value(latest$data, parameters)
+      seen <- identical(as.double(ad_flatten(parameters)), as.double(ad_flatten(first$parameters)))
+      if (seen) first$plain else quiet_value(first$data, parameters)
     })
   }
 

@@ -3,6 +3,18 @@ test_that("a plain `if` on a parameter is followed when it flips", {
   expect_equal(c(obj$fn(-2), obj$gr(-2), obj$fn(3), obj$gr(3)), c(2, -1, 9, 6))
 })
 
+test_that("recording again never picks up changed data unasked", {
+  slope <- 1
+  f <- function(x) if (x > 0) slope * x else -slope * x
+  obj <- r_object(f, 1)
+  tape <- MakeTape(f, 1)
+  slope <- 5
+  expect_error(obj$fn(-2), "have changed.*retape")
+  expect_error(tape(-2), "have changed.*MakeTape")
+  obj$retape()
+  expect_equal(c(obj$fn(-2)), 10)
+})
+
 test_that("loops, logic, indices and sorting follow the parameters", {
   halve <- function(x) {
     y <- x[1]
