@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -14,10 +14,12 @@ from jax.custom_derivatives import SymbolicZero
 
 from tmbpy.arrays import Index, Matrix
 from tmbpy.distributions.arguments import Numbers
-from tmbpy.distributions.kernels.partials import Orders, raised
+from tmbpy.distributions.kernels.partials import Order, Orders, raised
 
 # Elements a kernel call, so that its tables of nodes stay in cache.
 _CHUNK = 1024
+# Results for more elements than this are not kept between calls.
+_MOST_KEPT = 200_000
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,31 @@ class Kernel:
 
     def run(self, orders: Orders | None, *arrays: Numbers) -> list[Numbers]:
         """On arrays of one shape. `orders` is None for a kernel that has only a value."""
-        function = self.load()
-        arguments, copies = _distinct(np.array(arrays).reshape(len(arrays), arrays[0].size))
-        results = np.empty((len(orders) if orders else 1, arguments.shape[1]))
+        arguments = np.array(arrays).reshape(len(arrays), arrays[0].size)
+        known = _recent(self, arguments.tobytes()) if arrays[0].size <= _MOST_KEPT else {}
+        wanted = orders or (None,)
+        if not all(order in known for order in wanted):
+            known.update(zip(wanted, self._compute(orders, arguments), strict=True))
+        return [known[order].reshape(arrays[0].shape) for order in wanted]
+
+    def _compute(self, orders: Orders | None, arguments: Matrix) -> list[Numbers]:
+        function, (distinct, copies) = self.load(), _distinct(arguments)
+        results = np.empty((len(orders) if orders else 1, distinct.shape[1]))
         with np.errstate(all="ignore"):
-            for start in range(0, arguments.shape[1], _CHUNK):
+            for start in range(0, distinct.shape[1], _CHUNK):
                 chunk = slice(start, start + _CHUNK)
                 if orders is None:
-                    results[0, chunk] = function(*arguments[:, chunk])
+                    results[0, chunk] = function(*distinct[:, chunk])
                 else:
-                    table = function(orders, *arguments[:, chunk])
+                    table = function(orders, *distinct[:, chunk])
                     results[:, chunk] = [table[order] for order in orders]
-        return [row[copies].reshape(arrays[0].shape) for row in results]
+        return [row[copies] for row in results]
+
+
+@lru_cache(maxsize=8)
+def _recent(kernel: Kernel, arguments: bytes) -> dict[Order | None, Numbers]:
+    """Results so far at these arguments. A tape asks for several orders at the same point."""
+    return {}
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,9 @@ def expit(z: Array) -> Array:
 @elementwise
 def dexp(x: Numbers, rate: Numbers = 1.0, log: bool = False) -> Array:
     """Exponential density."""
-    return from_log(jnp.log(rate) - rate * x + jnp.where(x < 0, -jnp.inf, 0.0), log)
+    return from_log(
+        jnp.log(rate) - rate * jnp.where(x < 0, 0.0, x) + jnp.where(x < 0, -jnp.inf, 0.0), log
+    )
 
 
 @elementwise

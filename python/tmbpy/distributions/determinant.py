@@ -1,5 +1,6 @@
 """The log determinant of a `SparseMatrix`, which JAX can differentiate to any order."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -22,26 +23,20 @@ def log_determinant(matrix: SparseMatrix) -> Numbers:
     halved = matrix.values * np.where(matrix.rows == matrix.columns, 1.0, 0.5)
     values = accumulate(halved, positions, pattern.entries)
     kernel = kernel_for(pattern)
-    return _value(kernel, values) if is_traced(values) else kernel.value(values)
+    return _value.bind(values, kernel=kernel) if is_traced(values) else kernel.value(values)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _value(kernel: LogDeterminant, values: Array) -> Array:
+# `kernel.value(values)` and `kernel.gradient(values, *directions)`. As primitives, a tape can
+# recognise the first, and reverse mode can transpose the second, which it cannot do to a callback.
+_value = Primitive("sparse_log_determinant")
+_gradient = Primitive("sparse_log_determinant_gradient")
+
+
+def _evaluate_value(values: Array, kernel: LogDeterminant) -> Array:
     def evaluate(values: Numbers) -> Numbers:
         return np.float64(kernel.value(np.asarray(values)))
 
-    result = jax.ShapeDtypeStruct((), jnp.float64)
-    return jax.pure_callback(evaluate, result, values, vmap_method="sequential")
-
-
-@_value.defjvp
-def _value_jvp(kernel: LogDeterminant, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    return _value(kernel, *primals), jnp.sum(_gradient.bind(*primals, kernel=kernel) * tangents[0])
-
-
-# `kernel.gradient(values, *directions)`. It is a primitive because reverse mode must transpose it
-# in a direction, which JAX cannot do to a callback.
-_gradient = Primitive("sparse_log_determinant_gradient")
+    return jax.pure_callback(evaluate, jax.ShapeDtypeStruct((), jnp.float64), values)
 
 
 def _evaluate_gradient(*arrays: Array, kernel: LogDeterminant) -> Array:
@@ -49,6 +44,10 @@ def _evaluate_gradient(*arrays: Array, kernel: LogDeterminant) -> Array:
         return kernel.gradient(*map(np.asarray, arrays))
 
     return jax.pure_callback(evaluate, jax.ShapeDtypeStruct(arrays[0].shape, jnp.float64), *arrays)
+
+
+def _value_jvp(tangent: Array, values: Array, kernel: LogDeterminant) -> Array:
+    return jnp.sum(_gradient.bind(values, kernel=kernel) * tangent)
 
 
 def _gradient_jvp(primals: Any, tangents: Any, kernel: LogDeterminant) -> tuple[Array, Array]:
@@ -69,24 +68,26 @@ def _gradient_transpose(cotangent: Any, *arrays: Any, kernel: LogDeterminant) ->
     return [result if ad.is_undefined_primal(array) else None for array in arrays]
 
 
-def _gradient_batch(arrays: Any, axes: Any, kernel: LogDeterminant) -> tuple[Array, int]:
-    batched = {
-        k: jnp.moveaxis(arrays[k], axis, 0) for k, axis in enumerate(axes) if axis is not None
-    }
-
+def _batch(primitive: Primitive, arrays: Any, axes: Any, kernel: LogDeterminant) -> Any:
     def one(rows: dict[int, Array]) -> Array:
-        return _gradient.bind(
-            *(rows.get(k, array) for k, array in enumerate(arrays)), kernel=kernel
-        )
+        return primitive.bind(*(rows.get(k, each) for k, each in enumerate(arrays)), kernel=kernel)
 
-    return jax.lax.map(one, batched), 0
+    moved = {k: jnp.moveaxis(arrays[k], axis, 0) for k, axis in enumerate(axes) if axis is not None}
+    return jax.lax.map(one, moved), 0
 
 
-_gradient.def_impl(_evaluate_gradient)
+def _register(primitive: Primitive, evaluate: Callable[..., Array]) -> None:
+    primitive.def_impl(evaluate)
+    lowering = mlir.lower_fun(evaluate, multiple_results=False)
+    mlir.register_lowering(primitive, lowering, cacheable=False)
+    batching.primitive_batchers[primitive] = partial(_batch, primitive)
+
+
+_register(_value, _evaluate_value)
+_value.def_abstract_eval(lambda values, kernel: jax.core.ShapedArray((), values.dtype))
+ad.defjvp(_value, _value_jvp)
+
+_register(_gradient, _evaluate_gradient)
 _gradient.def_abstract_eval(lambda values, *directions, kernel: values)
-mlir.register_lowering(
-    _gradient, mlir.lower_fun(_evaluate_gradient, multiple_results=False), cacheable=False
-)
 ad.primitive_jvps[_gradient] = _gradient_jvp
 ad.primitive_transposes[_gradient] = _gradient_transpose
-batching.primitive_batchers[_gradient] = _gradient_batch

@@ -15,13 +15,13 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 REAL_LINE = (-np.inf, np.inf)
 HALF_LINE = (0.0, np.inf)
 # Below this, log Φ comes from Mills' ratio, whose derivatives neither cancel nor underflow.
-_FAR_TAIL = -8.0
+_FAR_TAIL = -12.0
 
 
 def _mills_ratio(w: Array) -> Array:
-    """t Φ(−t) / φ(t) at w = 1/t², by 17 levels of Laplace's continued fraction."""
+    """t Φ(−t) / φ(t) at w = 1/t², by 11 levels of Laplace's continued fraction."""
     numerator, denominator = np.ones(1), np.ones(1)
-    for level in range(17, 0, -1):
+    for level in range(11, 0, -1):
         numerator, denominator = denominator, np.polyadd(denominator, [*level * numerator, 0.0])
     return _horner(numerator, w) / _horner(denominator, w)
 

@@ -17,7 +17,7 @@ _RECURRENCES = {
     "Y": (special.yv, (0.5, 0.0, -0.5)),
     "scaled I": (special.ive, (0.5, -1.0, 0.5)),
 }
-_NODES = chebyshev.chebpts1(17)
+_NODES = chebyshev.chebpts1(25)
 
 
 class _Macdonald:
@@ -46,8 +46,9 @@ def log_scaled_k(orders: Orders, x: Vector, nu: Vector) -> Partials:
 def by_recurrence(name: str, orders: Orders, x: Vector, nu: Vector) -> Partials:
     """SciPy's function. It is entire in ν, so a Chebyshev interpolant gives those derivatives."""
     x = np.where(x >= 0, x, np.nan)
-    # Over this radius, the function grows by a small factor or turns by part of a wave.
-    radius = 1.5 / (np.pi + np.log1p(2 * (np.abs(nu) + 1) / np.maximum(x, 1e-300)))
+    # In a unit of ν, the function turns by at most π, and its logarithm grows by about this.
+    growth = np.arcsinh((np.abs(nu) + 1) / np.maximum(x, 1e-300))
+    radius = 4.5 / np.hypot(np.where(nu < 3, np.pi, np.pi / 2), 1.5 * growth)
     around = nu + radius * _NODES[:, None]
     nearby = {in_x: _in_x(name, in_x, x, around) for in_x, in_nu in orders if in_nu == 1}
     return {

@@ -39,6 +39,11 @@ def _log_gamma_top(a: Vector) -> Vector:
     return np.where(a > 50, stirling, a * np.log(a) - a - special.gammaln(a))
 
 
+def _beyond_right(log_p: Vector, a: Vector) -> Vector:
+    """Chernoff's bound on the log of an upper quantile of a gamma variable."""
+    return np.log(a - log_p + np.sqrt(-2 * a * log_p))
+
+
 def _softplus(x: Matrix) -> Matrix:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
@@ -91,7 +96,7 @@ class LogGamma:
         (a,), p = shapes, np.exp(log_p)
         near = special.gammaincinv(a, np.where(lower, p, 0.0))
         near = np.where(lower, near, special.gammainccinv(a, np.where(lower, 1.0, p)))
-        right = np.log(a - log_p + np.sqrt(-2 * a * log_p))
+        right = _beyond_right(log_p, a)
         return np.log(near), np.where(lower, (log_p + special.gammaln(a + 1)) / a, right)
 
 
@@ -138,4 +143,7 @@ class LogitBeta:
         a, b = np.where(lower, shapes, shapes[::-1])
         sign = np.where(lower, 1.0, -1.0)
         near = special.logit(special.betaincinv(a, b, np.exp(log_p)))
-        return sign * near, sign * (log_p + np.log(a) + special.betaln(a, b)) / a
+        beyond = (log_p + np.log(a) + special.betaln(a, b)) / a
+        # Beside a far larger shape, the other one gives a gamma variable.
+        as_gamma = np.log(a) - _beyond_right(log_p, b)
+        return sign * near, sign * np.where(a > 1e6 * (1 + b - log_p), as_gamma, beyond)
