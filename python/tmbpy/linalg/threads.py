@@ -1,6 +1,7 @@
 """The one setting for threads, and the ways in which the engine keeps to it."""
 
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +18,11 @@ from tmbpy.errors import InputError
 _CONTAINER_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _chosen: int | None = None
 
+# XLA reads this variable once, at JAX's first computation, and never resizes its pool.
+_XLA_THREADS = "PJRT_NPROC"
+if re.fullmatch("[1-9][0-9]*", os.environ.get("TMBPY_THREADS", "")):
+    os.environ.setdefault(_XLA_THREADS, os.environ["TMBPY_THREADS"])
+
 
 def get_threads() -> int:
     """How many threads the engine may use.
@@ -27,11 +33,15 @@ def get_threads() -> int:
 
 
 def set_threads(n: int) -> None:
-    """Let the engine's kernels, and each BLAS library now loaded, use up to `n` threads."""
+    """Let the engine's kernels, and each BLAS library now loaded, use up to `n` threads.
+
+    XLA follows too if JAX has computed nothing yet.
+    """
     global _chosen
     if isinstance(n, bool) or not isinstance(n, Real) or not 1 <= n < 2**15 or n != int(n):
         raise InputError(f"`n` is {n!r}; give a whole number of threads, from 1 to 32767.")
     _chosen = int(n)
+    os.environ[_XLA_THREADS] = str(min(_chosen, _cores()))
     for library in _libraries("blas"):
         library.set_num_threads(min(_chosen, _cores()))
 

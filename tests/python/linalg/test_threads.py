@@ -1,6 +1,10 @@
 """The setting for threads, and that their number changes no bit."""
 
+import os
+import subprocess
+import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,7 +19,7 @@ from tmbpy.linalg import Pattern, analyse, get_threads, set_threads, supernodal,
 def own_setting(monkeypatch):
     monkeypatch.setattr(threads, "_chosen", None)
     threads._default_threads.cache_clear()
-    with threadpool_limits():
+    with threadpool_limits(), mock.patch.dict(os.environ):
         yield
     threads._default_threads.cache_clear()
 
@@ -80,6 +84,19 @@ def test_the_setting_reaches_blas():
     set_threads(1.0)
     assert get_threads() == 1
     assert set(blas_threads()) == {1}
+
+
+@pytest.mark.parametrize(("call", "expected"), [("", 5), ("tmbpy.set_threads(1)", 1)])
+def test_the_setting_sizes_the_pool_of_xla(call, expected):
+    script = (
+        f"import pathlib, jax, tmbpy\n{call}\njax.numpy.ones(3).sum()\n"
+        "names = pathlib.Path('/proc/self/task').glob('*/comm')\n"
+        "print(sum('XLAEigen' in name.read_text() for name in names))"
+    )
+    os.environ.pop("PJRT_NPROC", None)
+    os.environ.update(TMBPY_THREADS="5", PYTHONPATH=os.pathsep.join(sys.path))
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stdout == f"{expected}\n", run.stderr
 
 
 @pytest.mark.parametrize("n", [0, -1, 1.5, np.nan, np.inf, "2", None, True])
