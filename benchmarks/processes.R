@@ -71,6 +71,7 @@ warm_up <- function(settings) {
   files <- vapply(engines, function(engine) edited_copy(model_file(case, engine)), "")
   # An engine that fails here fails again where it is timed, and is reported there.
   try(in_new_process("fit_with_each", settings, case, files))
+  invisible()
 }
 
 fixture_folder <- function() file.path(checkout_root, "tests", "testthat", "fixtures", "tmb")

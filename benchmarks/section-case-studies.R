@@ -17,9 +17,11 @@ run_case_study <- function(results, case, engine, settings) {
 }
 
 # TMB's default framework compiles sooner than TMBad, so it sets the bar for compile().
-time_default_compile <- function(results, case) {
+time_compilers <- function(results, case, settings) {
   build <- tmb_build(model_file(case, "tmb"), options = list())
   record(results, "case-studies", case$name, "tmb-default", c(compile_s = build$cpu))
+  first <- run_engine("time_first_compile", case, "cpp", settings)
+  record(results, "case-studies", case$name, "cpp-first", first$measures)
 }
 
 run_case_studies <- function(results, settings) {
@@ -30,7 +32,7 @@ run_case_studies <- function(results, settings) {
       try_engine(engine, run_case_study(results, case, engine, settings))
     }
     if (case$name == "thetalog" && all(c("tmb", "cpp") %in% settings$engines)) {
-      try_engine("tmb-default", time_default_compile(results, case))
+      try_engine("compilers", time_compilers(results, case, settings))
     }
   }
 }
@@ -69,12 +71,12 @@ steps_table <- function(rows) {
 }
 
 default_compile_table <- function(rows) {
-  models <- rows$model[rows$engine == "tmb-default" & is.na(rows$error)]
+  models <- rows$model[rows$engine == "tmb-default"]
   column <- function(engine) figure(measured(rows, "compile_s", models, engine))
   markdown_table("compile() of a template", list(
     model = models, "TMB, default s" = column("tmb-default"), "TMB, TMBad s" = column("tmb"),
-    "tmbpy s" = column("cpp")
-  ))
+    "tmbpy s" = column("cpp"), "tmbpy, first on a machine s" = column("cpp-first")
+  ), note = "tmbpy's compile() starts Python while the compiler runs, and waits for both.")
 }
 
 symbolic_analysis_note <- function(rows) {

@@ -77,7 +77,7 @@ repeated_times <- function(make, case, first, repeats) {
   if (is.null(times)) rbind(first) else times
 }
 
-# Median times of `fn`, and of the `gr` that follows it, at new points about `spread` from `centre`.
+# Typical times of `fn`, and of the `gr` that follows it, at new points about `spread` from `centre`.
 evaluation_times <- function(obj, centre, spread, case) {
   times <- NULL
   for (k in 1:50) {
@@ -86,7 +86,9 @@ evaluation_times <- function(obj, centre, spread, case) {
     if (!all(is.finite(c(value, gradient)))) stop("fn or gr is not finite at a new point.")
     if (k >= 3 && sum(times) > 0.25) break
   }
-  c(fn_s = stats::median(times[, 1]), gr_s = stats::median(times[, 2]))
+  # Only a mean sees through the CPU clock's whole milliseconds.
+  typical <- if (uses_cpu_clock()) mean else stats::median
+  c(fn_s = typical(times[, 1]), gr_s = typical(times[, 2]))
 }
 
 # From a model's file to its standard errors, then again on fresh objects.
@@ -111,6 +113,13 @@ time_fits <- function(case, engine, file, repeats) {
     ),
     answers = answers
   )
+}
+
+# The first compile() on a machine also builds what all templates share.
+time_first_compile <- function(case, engine, file) {
+  Sys.setenv(TMBPY_CACHE = tempfile())
+  attach_engine(engine)
+  list(measures = c(compile_s = seconds(load_model(engine, file))))
 }
 
 fit_with_each <- function(case, files) {
