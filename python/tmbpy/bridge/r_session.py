@@ -1,7 +1,6 @@
 """The R that rpy2 embeds in this process, and values on their way to and from it."""
 
 import os
-import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -15,6 +14,10 @@ _GUARDED_CALL = """function(f, ...) tryCatch(
   list(f(...)),
   error = function(error) conditionMessage(error)
 )"""
+_STOP_AT_NULL = "function(f) { force(f); function(x) if (is.null(y <- f(x))) stop() else y }"
+# rpy2 shares memory with integer vectors, but reads a raw vector a byte at a time.
+_RAW_TO_WORDS = "function(x) readBin(c(x, raw(4)), 'integer', length(x) %/% 4 + 1)"
+_WORDS_TO_RAW = "function(words, size) readBin(writeBin(words, raw()), 'raw', size)"
 
 
 class MissingRError(TmbpyError, ImportError):
@@ -58,7 +61,7 @@ def call(function: Any, *arguments: Any) -> Any:
     """Call an R function. Its error becomes a `ModelError`."""
     outcome = evaluate(_GUARDED_CALL)(function, *arguments)
     if isinstance(outcome, interface().StrSexpVector):
-        raise ModelError(re.sub(r"\x1b\[[0-9;]*m", "", outcome[0]))
+        raise ModelError(outcome[0])
     return outcome[0]
 
 
@@ -67,18 +70,19 @@ def call_back(function: Any, callbacks: list[Callable[..., Any]], *arguments: An
     raised: list[BaseException] = []
 
     def wrapped(callback: Callable[..., Any]) -> Any:
-        def from_r(x: Any) -> Any:
+        def serve(x: Any) -> Any:
             try:
                 return doubles(callback(np.array(x, dtype=float)))
             except BaseException as error:
                 raised.append(error)
                 return interface().NULL
 
-        stopping = 'function(f) { f; function(x) if (is.null(y <- f(x))) stop("") else y }'
-        return evaluate(stopping)(interface().rternalize(from_r))
+        return interface().rternalize(serve)
 
+    # R's reference alone does not keep a callback alive.
+    kept = [wrapped(callback) for callback in callbacks]
     try:
-        return call(function, *arguments, *map(wrapped, callbacks))
+        return call(function, *arguments, *map(evaluate(_STOP_AT_NULL), kept))
     except ModelError:
         if raised:
             raise raised[0] from None
@@ -102,7 +106,8 @@ def to_r(value: Any) -> Any:
     if isinstance(value, r.Sexp):
         return value
     if isinstance(value, bytes | bytearray):
-        return _vector(r.ByteSexpVector, np.frombuffer(value, np.uint8))
+        words = np.frombuffer(value + bytes(-len(value) % 4), np.int32)
+        return evaluate(_WORDS_TO_RAW)(_vector(r.IntSexpVector, words), len(value))
     if isinstance(value, dict | list):
         items = value.values() if isinstance(value, dict) else value
         result = r.ListSexpVector([to_r(item) for item in items])
@@ -120,7 +125,8 @@ def from_r(value: Any) -> Any:
     if value.typeof == r.RTYPES.NILSXP:
         return None
     if value.typeof == r.RTYPES.RAWSXP:
-        return bytearray(value.memoryview()) if len(value) else bytearray()
+        words = evaluate(_RAW_TO_WORDS)(value)
+        return bytearray(words.memoryview().cast("B")[: len(value)])
     if value.typeof == r.RTYPES.VECSXP:
         items = [from_r(item) for item in value]
         return dict(zip(value.names, items, strict=True)) if value.names else items
