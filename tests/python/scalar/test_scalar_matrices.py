@@ -1,0 +1,81 @@
+"""Matrix calls, expanded and as single nodes, against JAX."""
+
+import numpy as np
+import pytest
+from scalar_recorder import assert_close, assert_matches_jax, tape_of
+from tmbpy.errors import ModelError
+from tmbpy.tapes.scalar import library
+
+SIZE = 4
+RNG = np.random.default_rng(1)
+NOISE, WEIGHTS = RNG.normal(size=(2, SIZE, SIZE))
+SPREAD = RNG.integers(3, size=(SIZE, SIZE))
+ROWS, COLUMNS = np.array([0, 1, 2, 3, 1, 1, 3, 0]), np.array([0, 1, 2, 3, 0, 2, 0, 0])
+
+
+@pytest.fixture(params=["expanded", "single nodes"])
+def either_way(request, monkeypatch):
+    if request.param == "single nodes":
+        monkeypatch.setattr(library, "_EXPANDED_ROWS", (0, 0))
+        monkeypatch.setattr(library, "_EXPANDED_PRODUCTS", (0, 0))
+        monkeypatch.setattr(library, "_EXPANDED_SPARSE_ROWS", (0, 100))
+
+
+def every_call(m, x):
+    general = NOISE + x[SPREAD] * WEIGHTS / 4
+    definite = general / 2 + 3 * np.eye(SIZE)
+    right = x[3:7].reshape(2, 2)[np.array([0, 1, 1, 0])]
+    total = m.square("logdet", general) * x[3] + (m.solve(general, right) * right).sum()
+    total += (m.square("matinv", general) @ right * right).sum()
+    total += (m.square("cholesky", definite) @ general * WEIGHTS).sum() * x[4]
+    total += (m.square("matinvpd", definite) * np.append(2, WEIGHTS)).sum() * x[5]
+    return total + m.sparse_logdet(definite[ROWS, COLUMNS], SIZE, ROWS, COLUMNS) * x[6] ** 2
+
+
+@pytest.mark.parametrize("random", [[3, 4, 5, 6], [0, 1, 3, 6]], ids=["of θ", "of u"])
+def test_derivatives(either_way, random):
+    assert_matches_jax(every_call, np.linspace(-0.5, 0.7, 7), random, compiled=False)
+
+
+def test_pivoting_holds_away_from_the_recorded_point(either_way):
+    tape = tape_of(lambda m, x: m.square("matinv", x.reshape(2, 2))[0, 1], [1, 0, 0, 1])
+    assert tape.value(np.array([0, 2.0, 4, 0])) == 0.25
+
+
+@pytest.mark.parametrize("name", ["cholesky", "matinvpd", "sparse"])
+def test_an_indefinite_matrix_gives_nan_and_the_next_is_right(either_way, name):
+    def model(m, x):
+        if name == "sparse":
+            return m.sparse_logdet(x[np.array([0, 1, 0])], 2, [0, 1, 1], [0, 0, 1])
+        result = m.square(name, x[np.array([[0, 1], [1, 0]])])
+        return result[0] if name == "matinvpd" else 2 * m.op("log", result[0, 0] * result[1, 1])
+
+    tape = tape_of(model, [2, 1])
+    for bad in ([1.0, 2], [-2.0, 1], [np.nan, 1]):
+        assert np.isnan(tape.value(np.array(bad)))
+    assert_close(np.hstack(tape.gradient(np.array([2.0, 1]))), [np.log(3), 4 / 3, -2 / 3])
+
+
+@pytest.mark.parametrize("name", ["cholesky", "matinvpd", "matinv", "logdet"])
+def test_a_singular_matrix_in_a_branch_that_is_not_chosen(either_way, name):
+    def model(m, x):
+        singular = m.square(name, x[np.array([[0, 1], [1, 0]])]).sum()
+        return m.call("where", m.op("gt", x[0], x[1]), singular, x[0] ** 2 * x[1])
+
+    tape, x = tape_of(model, [2, 1]), np.ones(2)
+    assert_close(np.hstack(tape.gradient(x)), [1, 2, 1])
+    assert_close(tape.hessian_product(x, np.array([1.0, 0])), [2, 2])
+
+
+def test_a_product_with_mostly_zero_data_keeps_the_hessian_sparse():
+    design = np.kron(np.eye(30), np.ones((3, 1)))
+    tape = tape_of(
+        lambda m, x: m.op("exp", design @ x.reshape(30, 1)).sum(), np.zeros(30), range(30)
+    )
+    assert_close(tape.expansion(np.zeros(30))[2], np.full(30, 3))
+
+
+def test_a_large_sparse_matrix_of_random_effects_is_refused():
+    every = np.arange(2001)
+    with pytest.raises(ModelError, match="2,001 rows depends on random effects"):
+        tape_of(lambda m, x: m.sparse_logdet(x, 2001, every, every), np.ones(2001), every)
