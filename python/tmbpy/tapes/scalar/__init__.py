@@ -1,7 +1,15 @@
 """The tape of models that are recorded one scalar operation at a time: C++ and R."""
 
-from tmbpy.tapes.scalar.function import RecordedFunction
-from tmbpy.tapes.scalar.recording import Recording, decode
+from tmbpy.tapes.scalar.function import RecordedFunction, evaluate, jacobian_recording
+from tmbpy.tapes.scalar.recording import Recording, decode, encode
 from tmbpy.tapes.scalar.tape import ScalarTape
 
-__all__ = ["RecordedFunction", "Recording", "ScalarTape", "decode"]
+__all__ = [
+    "RecordedFunction",
+    "Recording",
+    "ScalarTape",
+    "decode",
+    "encode",
+    "evaluate",
+    "jacobian_recording",
+]

@@ -125,6 +125,7 @@ class Scheduler:
         ops = self.graph.rows[needed, 0]
         inputs, constants = needed[ops == o.INPUT], needed[ops == o.CONST]
         slots[inputs] = self.graph.rows[inputs, 1]
+        assert slots[inputs].max(initial=-1) < self.memory.size
         start = self.memory.place(self.graph.numbers(constants))
         slots[constants] = np.arange(start, self.memory.size)
         return needed[ops > o.DATA]

@@ -26,7 +26,7 @@ _INTEGERS = {"matmul": 3, "solve": 2}
 def split_name(name: str) -> tuple[str, tuple[int, ...]]:
     """A function's name, and the orders of the derivative that `pgamma'102` asks for."""
     base, _, digits = name.partition("'")
-    valid = all(digit in "01234567" for digit in digits)
+    valid = all(digit in "01234" for digit in digits)
     return (base, tuple(map(int, digits))) if valid else (name, ())
 
 

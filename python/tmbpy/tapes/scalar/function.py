@@ -11,18 +11,23 @@ from tmbpy.arrays import Matrix, Vector
 from tmbpy.errors import ModelError
 from tmbpy.tapes.protocol import Inputs
 from tmbpy.tapes.scalar import opcodes as o
-from tmbpy.tapes.scalar.graph import as_nodes, require_nodes
+from tmbpy.tapes.scalar.blocks import Memory
+from tmbpy.tapes.scalar.checks import split_name
+from tmbpy.tapes.scalar.exporting import export
+from tmbpy.tapes.scalar.graph import as_nodes, join, require_nodes
 from tmbpy.tapes.scalar.loading import Source, load
 from tmbpy.tapes.scalar.reverse import jacobian
+from tmbpy.tapes.scalar.stages import Stages
 from tmbpy.tapes.scalar.tape import Recorder, ScalarTape
 
-# A call keeps each argument's order in a few bits, and the last Jacobian takes one more.
-_MAX_ORDER = 2**o.ORDER_BITS - 2
+# A call keeps each argument's order in a few bits, and a tape takes three orders more.
+_MAX_ORDER = 2**o.ORDER_BITS - 4
 
 
-def _inputs(start: Vector) -> Inputs:
-    positions = np.arange(len(start))
-    return Inputs({"x": start.shape}, start, positions, start, positions[:0], positions)
+def _inputs(start: Vector, random: bool = False) -> Inputs:
+    every = np.arange(len(start))
+    effects, fixed = (every, every[:0]) if random else (every[:0], every)
+    return Inputs({"x": start.shape}, start, every, start, effects, fixed)
 
 
 def _differentiated(source: Source, size: int, times: int) -> Source:
@@ -37,6 +42,29 @@ def _differentiated(source: Source, size: int, times: int) -> Source:
         dense[columns, rows] = nodes
         outputs = dense.ravel()
     return replace(source, outputs=outputs)
+
+
+def jacobian_recording(recording: Recording, size: int, times: int = 1) -> Recording:
+    """The recording of the outputs' Jacobian in `size` inputs, with the same data and guards."""
+    _check_order(times + max((sum(split_name(name)[1]) for name in recording.names), default=0))
+    # As functions of random effects, matrix calls are expanded and keep their sparsity.
+    source = load(recording, _inputs(np.zeros(size), random=True))
+    return export(_differentiated(source, size, times), size)
+
+
+def evaluate(recording: Recording, x: Any) -> tuple[Vector, bool]:
+    """The outputs at x, and whether the guards hold there."""
+    inputs = _inputs(np.array(x, np.float64).ravel())
+    source, memory = _differentiated(load(recording, inputs), 0, 0), Memory()
+    memory.reserve(len(inputs.start) + sum(len(values) for _, values in source.data))
+    stages = Stages(source, inputs, memory, join(), source.outputs, join())
+    stages.move(inputs.start)
+    return memory.values[stages.slope.slots[: len(source.outputs)]], stages.guards_hold
+
+
+def _check_order(order: int) -> None:
+    if order > _MAX_ORDER:
+        raise ModelError(f"A recorded function can be differentiated at most {_MAX_ORDER} times.")
 
 
 class _ReportingTape(ScalarTape):
@@ -58,8 +86,7 @@ class RecordedFunction:
     """The outputs of `record(x)` as a function of x, or their derivative of some order."""
 
     def __init__(self, record: Recorder, start: Any, order: int = 0) -> None:
-        if order > _MAX_ORDER:
-            raise ModelError(f"`jacfun` can be applied at most {_MAX_ORDER} times.")
+        _check_order(order)
         self._record, self._start, self._order = record, np.array(start, np.float64).ravel(), order
         self._tape = _ReportingTape(record, self._start, order)
         self._updates: dict[str, Vector] = {}

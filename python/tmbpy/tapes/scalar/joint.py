@@ -24,6 +24,7 @@ from tmbpy.tapes.scalar.stages import Stages
 from tmbpy.tapes.scalar.terms import find_shapes
 
 _KINKS = (o.MIN, o.MAX, o.ABS)
+_LARGE = 2**20  # nodes; such a graph grows for standard errors only when they are asked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ def separate(source: Source, inputs: Inputs) -> tuple[Source, Memory, list[Group
     kinds = graph.kinds(random)
     shapes, terms, coefficients = find_shapes(graph, source.library, source.outputs[0], kinds)
     groups, ports = make_groups(graph, shapes, source.library, memory, random)
+    known = graph.rows[terms, 0] == o.CONST
+    with np.errstate(all="ignore"):
+        offset = (coefficients[known] * graph.numbers(terms[known])).sum()
+    terms, coefficients = np.append(terms[~known], o.ONE), np.append(coefficients[~known], offset)
     by_kind = np.argsort(kinds[terms], kind="stable")
     source, (ports, terms) = replace(source, outputs=join()).lowered(ports, terms[by_kind])
     graph = source.graph
@@ -92,16 +97,17 @@ class Joint:
         self._expansions = [group.expansion(base) for group in self._with_effects]
         self._fixed_values = [group.value() for group in groups if not group.is_random]
         self._fixed_part, self._fixed_at = np.zeros(1), -1
-        self._prepare()
 
-    def _prepare(self) -> None:
-        """Build what every fit needs. The other sweeps wait, unless they would have JAX compile."""
+    def prepare(self) -> None:
+        """Build now what a fit and its standard errors need. Other sweeps wait for their use."""
+        large = len(self._graph) > _LARGE and not len(self._graph.find(o.CALL))
         names = ["_hessian_pullback", "_gradient_pullback"] if self._random else ["_gradient"]
-        if len(self._graph.find(o.CALL)):
+        if not large:
             names += ["_gradient_pushforward" if self._random else "_hessian_product"]
             names += ["_adreport", "_adreport_pullback"]
         for name in names:
             getattr(self, name)
+        self._graph.drop_index()
 
     def _find_pattern(self, rows: Nodes, columns: Nodes) -> tuple[Pattern, Index]:
         parts = [(rows, columns), *(group.entries() for group in self._with_effects)]

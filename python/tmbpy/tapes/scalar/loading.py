@@ -207,7 +207,7 @@ def load(recording: Recording, inputs: Inputs) -> Source:
     templates, added = _plan_matrices(r, forms, random, library, copies)
     require_nodes(len(r.op) + added)
     code, starts = pack(templates)
-    graph = Graph(1024 + len(r.op) + len(r.args) // 2 + added)
+    graph = Graph(1024 + len(r.op) + len(r.args) + added)
     graph.run(
         _load, r.op, r.a, r.b, r.args, r.constants, addresses, np.asarray(inputs.values, float).ravel(),
         len(inputs.start), forms, code, starts, np.empty(len(r.args), np.int32),

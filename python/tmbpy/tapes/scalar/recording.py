@@ -28,24 +28,24 @@ def malformed(problem: str) -> ModelError:
     )
 
 
-def _empty(dtype: Any) -> Any:
-    return field(default_factory=lambda: np.empty(0, dtype))
+def _empty() -> Any:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    op: NDArray[np.uint8] = _empty(np.uint8)
-    a: Operands = _empty(np.uint32)
-    b: Operands = _empty(np.uint32)
-    constants: Vector = _empty(np.float64)
-    args: Operands = _empty(np.uint32)
+    op: NDArray[np.uint8] = field(default_factory=_empty)
+    a: Operands = field(default_factory=_empty)
+    b: Operands = field(default_factory=_empty)
+    constants: Vector = field(default_factory=_empty)
+    args: Operands = field(default_factory=_empty)
     names: list[str] = field(default_factory=list)
-    outputs: Operands = _empty(np.uint32)
-    value: Vector = _empty(np.float64)
+    outputs: Operands = field(default_factory=_empty)
+    value: Vector = field(default_factory=_empty)
     adreport: list[Reported] = field(default_factory=list)
     report: list[Reported] = field(default_factory=list)
-    guards: Operands = _empty(np.uint32)
-    outcomes: Vector = _empty(np.float64)
+    guards: Operands = field(default_factory=_empty)
+    outcomes: Vector = field(default_factory=_empty)
     data: list[tuple[str, Vector]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -113,3 +113,21 @@ def decode(fields: Mapping[str, Any]) -> Recording:
                     raise
                 raise malformed(f"`{name}` has the wrong form") from None
     return Recording(**decoded)
+
+
+def encode(recording: Recording) -> dict[str, Any]:
+    """The fields of R's list."""
+
+    def packed(values: Any, dtype: Any) -> bytes:
+        return np.asarray(values, np.dtype(dtype).newbyteorder("<")).tobytes()
+
+    fields: dict[str, Any] = {
+        k: packed(getattr(recording, k), dtype) for k, dtype in _PACKED.items()
+    }
+    for kind in ("adreport", "report"):
+        fields[kind] = [
+            {"name": name, "dim": list(shape), "nodes": packed(nodes, np.uint32)}
+            for name, shape, nodes in getattr(recording, kind)
+        ]
+    data = [{"name": name, "values": packed(values, np.float64)} for name, values in recording.data]
+    return fields | {"names": list(recording.names), "data": data}

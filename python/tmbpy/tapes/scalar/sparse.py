@@ -8,14 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from tmbpy.arrays import Index, Vector
-from tmbpy.errors import ModelError
-from tmbpy.linalg import Factor, Pattern, analyse
+from tmbpy.distributions.determinant_kernel import LogDeterminant, kernel_for
+from tmbpy.linalg.pattern import Pattern
 from tmbpy.tapes.scalar import elimination
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.dense import Functions
 from tmbpy.tapes.scalar.formula import Formula
-
-_COLUMNS_AT_ONCE = 64
+from tmbpy.tapes.scalar.graph import join
 
 
 class SparseLogDeterminant:
@@ -26,32 +25,22 @@ class SparseLogDeterminant:
     def __init__(self, functions: Functions, size: int, rows: Index, columns: Index) -> None:
         self.functions, self.operands = functions, len(rows)
         self.pattern, self.positions = Pattern.from_entries(size, rows, columns)
-        self.copies = np.where(rows == columns, 1.0, 2.0)
-        self._factored: bytes | None = None
-        self._definite = False
 
     @cached_property
-    def factor(self) -> Factor:
-        return analyse(self.pattern)
+    def kernel(self) -> LogDeterminant:
+        return kernel_for(self.pattern)
 
     def assemble(self, entries: Vector) -> Vector:
         return np.bincount(self.positions, entries, self.pattern.entries).astype(np.float64)
 
-    def refactor(self, entries: Vector) -> bool:
-        if (key := entries.tobytes()) != self._factored:
-            self._factored = None
-            self._definite = self.factor.refactor(self.assemble(entries))
-            self._factored = key
-        return self._definite
-
     def __call__(self, entries: Vector) -> Vector:
-        return np.array([self.factor.log_determinant() if self.refactor(entries) else np.nan])
+        return np.array([self.kernel.value(self.assemble(entries))])
 
     def pullback(self, entries: Formula, _: Formula, weight: Formula) -> Formula:
-        return weight.apply(o.MULZ, self.functions.call(_Gradient(self), entries))
+        return weight.apply(o.MULZ, self.functions.call(_Gradient(self, 0), entries))
 
     def expand(self, entries: Formula) -> list[Formula]:
-        matrix = entries.lift(np.zeros((self.pattern.size,) * 2))
+        matrix = Formula(entries.graph, np.full((self.pattern.size,) * 2, o.ZERO, np.int32))
         left = np.arange(self.operands)
         while len(left):
             positions, first = np.unique(self.positions[left], return_index=True)
@@ -61,64 +50,32 @@ class SparseLogDeterminant:
         return [elimination.ldl(matrix)[1].apply(o.LOG).sum()]
 
 
-class _Gradient:
-    """The log determinant's gradient, from the inverse subset."""
-
-    def __init__(self, of: SparseLogDeterminant) -> None:
-        self.of, self.operands, self.results = of, of.operands, of.operands
-        self._last: tuple[bytes | None, Vector] = None, np.empty(0)
-
-    def __hash__(self) -> int:
-        return id(self.of)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Gradient) and other.of is self.of
-
-    def __call__(self, entries: Vector) -> Vector:
-        of = self.of
-        # Both sweeps of the Laplace gradient ask for it at the same point.
-        if (key := entries.tobytes()) != self._last[0]:
-            if not of.refactor(entries):
-                return np.full(self.results, np.nan)
-            self._last = key, of.copies * of.factor.inverse_subset()[of.positions]
-        return self._last[1]
-
-    def pullback(self, entries: Formula, _: Formula, weights: Formula) -> Formula:
-        return self.of.functions.call(_Curvature(self.of), entries, weights)
-
-
 @dataclass(frozen=True)
-class _Curvature:
-    """The log determinant's Hessian times a direction W: −A⁻¹WA⁻¹, a few columns at a time."""
+class _Gradient:
+    """The gradient in the entries, differentiated along the directions that follow them."""
 
     of: SparseLogDeterminant
+    directions: int
 
     @property
     def operands(self) -> int:
-        return 2 * self.of.operands
+        return (1 + self.directions) * self.of.operands
 
     @property
     def results(self) -> int:
         return self.of.operands
 
     def __call__(self, operands: Vector) -> Vector:
-        of, pattern = self.of, self.of.pattern
-        entries, direction = np.split(operands, 2)
-        if not direction.any():
-            return direction
-        if not of.refactor(entries):
-            return np.full(self.results, np.nan)
-        middle, values = pattern.matrix(of.assemble(direction)), np.empty(pattern.entries)
-        for start in range(0, pattern.size, _COLUMNS_AT_ONCE):
-            stop = min(start + _COLUMNS_AT_ONCE, pattern.size)
-            units = np.eye(pattern.size, stop - start, -start)
-            columns = of.factor.solve(middle @ of.factor.solve(units))
-            span = slice(pattern.starts[start], pattern.starts[stop])
-            values[span] = columns[pattern.rows[span], pattern.columns[span] - start]
-        return -of.copies * values[of.positions]
+        values, *directions = map(self.of.assemble, operands.reshape(-1, self.results))
+        if not all(direction.any() for direction in directions):
+            return np.zeros(self.results)
+        return self.of.kernel.gradient(values, *directions)[self.of.positions]
 
-    def pullback(self, *_: Formula) -> Formula:
-        raise ModelError(
-            f"The log determinant of a sparse matrix with {self.of.pattern.size:,} rows has only "
-            "two orders of derivatives.\nLet the matrix depend on fixed parameters alone."
-        )
+    def pullback(self, operands: Formula, _: Formula, weights: Formula) -> Formula:
+        call, graph = self.of.functions.call, operands.graph
+        parts = [call(_Gradient(self.of, self.directions + 1), operands, weights)]
+        # Derivatives are symmetric in their directions, so the weights take the place of each.
+        for k in range(1, 1 + self.directions):
+            others = np.delete(operands.nodes.reshape(-1, self.results), k, axis=0)
+            parts.append(call(self, Formula(graph, others.ravel()), weights))
+        return Formula(graph, join(*(part.nodes for part in parts)))

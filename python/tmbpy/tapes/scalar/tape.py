@@ -35,6 +35,7 @@ class ScalarTape:
         self._addresses = np.argsort(self._order)
         self._updates: dict[str, Vector] = {}
         self._build(np.array(inputs.start, np.float64))
+        self._joint.prepare()
         self._pattern = self._joint.pattern
 
     def _load(self, x: Vector) -> Source:
