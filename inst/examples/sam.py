@@ -85,7 +85,7 @@ def simulate_stock(rng, biology):
     """Numbers and fishing mortality, one row a year, of a stock that starts depleted."""
     years = len(biology["natMor"])
     shared, own = rng.normal(size=(years, 1)), rng.normal(size=(years, 6))
-    walk = 0.12 * (np.sqrt(0.6) * shared + np.sqrt(0.4) * own).cumsum(axis=0)
+    walk = 0.2 * (np.sqrt(0.7) * shared + np.sqrt(0.3) * own).cumsum(axis=0)
     F = (np.exp(walk - walk.mean(axis=0)) * [0.1, 0.3, 0.4, 0.4, 0.4, 0.4])[:, np.minimum(AGES, 5)]
     N = np.tile(4e4 * np.exp(-AGES), (years, 1))
     for t in range(1, years):

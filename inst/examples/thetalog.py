@@ -16,10 +16,10 @@ def objective(p, data):
 
 def simulate(seed=1, small=False):
     rng = np.random.default_rng(seed)
-    steps = 100 if small else 200
+    steps = 150 if small else 200
     X = np.full(steps, 2.0)
     for t in range(1, steps):
-        X[t] = X[t - 1] + 0.15 * (1 - np.exp(X[t - 1]) / 800) + rng.normal(0, 0.1)
+        X[t] = X[t - 1] + 0.2 * (1 - np.exp(X[t - 1]) / 800) + rng.normal(0, 0.2)
     return {
         "data": {"y": rng.normal(X, 0.2)},
         "parameters": {
