@@ -1,7 +1,7 @@
 # Calls to the engine. Every crossing to Python goes through this file or R/evaluate.R.
 
 start_engine <- function() {
-  if (is.null(the$call)) {
+  if (is.null(the$call) && is.null(the$host)) {
     call <- tryCatch(import_engine(), error = abort_no_engine)
     the$set_attribute <- reticulate::py_set_attr
     # Old versions spend longer on dispatch than on the conversion.
@@ -46,7 +46,11 @@ engine_call <- function(target, ...) {
 }
 
 cross <- function(target, ...) {
-  outcome <- unpack(reticulate::py_to_r(reticulate::py_call(the$call, target, ...)))
+  outcome <- unpack(if (is.null(the$host)) {
+    reticulate::py_to_r(reticulate::py_call(the$call, target, ...))
+  } else {
+    the$host(list(target, ...))
+  })
   for (text in outcome$warnings) warning(in_r_terms(text), call. = FALSE)
   if (!is.null(outcome$error)) signal_engine_error(outcome)
   outcome$value

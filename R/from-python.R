@@ -1,15 +1,23 @@
 # What python/tmbpy/bridge/r_models.py calls through rpy2. R only records here: the tape is built
 # and evaluated by the calling Python.
 
+# `host` calls the engine in the Python that embeds this R. reticulate would crash there, because
+# rpy2 gives up Python's lock while R runs.
+use_host <- function(host) {
+  the$host <- host
+  # R's start-up script sets this, and rpy2 does not run that script.
+  if (!nzchar(Sys.getenv("R_INCLUDE_DIR"))) {
+    ask <- shQuote(c("--vanilla", "-e", "writeLines(R.home('include'))"))
+    Sys.setenv(R_INCLUDE_DIR = system2(file.path(R.home("bin"), "Rscript"), ask, stdout = TRUE))
+  }
+}
+
 # A recorder with its inputs, as functions that take and give packed values.
 hosted_model <- function(model, data, parameters) {
   data <- if (is.null(data)) list() else data
-  recorder <- if (is.function(model) || grepl("\\.[rR]$", model)) {
-    function_recorder(hosted_function(model, data))
-  } else {
-    hosted_template(model)
-  }
-  inputs <- recorder$prepare(if (isTRUE(attr(recorder, "template"))) data else list(), parameters)
+  if (is.character(model) && grepl("\\.[rR]$", model)) model <- objective_in_file(model)
+  recorder <- if (is.function(model)) function_recorder(model) else hosted_template(model)
+  inputs <- recorder$prepare(data, parameters)
   check_parameters(inputs$parameters)
   filled <- function(elements) fill_parameters(inputs$parameters, elements)
   list(
@@ -26,16 +34,7 @@ hosted_template <- function(file) {
   compile(file)
   stem <- tools::file_path_sans_ext(file)
   dyn.load(dynlib(stem))
-  structure(cpp_recorder(basename(stem)), template = TRUE)
-}
-
-# A function of the parameters, from `objective(parameters)` or `objective(parameters, data)`.
-hosted_function <- function(objective, data) {
-  if (!is.function(objective)) objective <- objective_in_file(objective)
-  if (length(data) && length(formals(objective)) < 2) {
-    abort("`data` has no use: the R function takes one argument.", "Give it a second one.")
-  }
-  if (length(data)) function(parameters) objective(parameters, data) else objective
+  cpp_recorder(basename(stem))
 }
 
 objective_in_file <- function(file) {

@@ -76,7 +76,7 @@ run_example <- function(file, bundled, caller) {
   }
   inputs <- example_inputs(basename(stem))
   if (endsWith(file, ".R")) {
-    model <- list(hosted_function(file, inputs$data))
+    model <- list(example_function(file, inputs$data))
   } else {
     dyn.load(dynlib(stem))
     model <- list(inputs$data, DLL = basename(stem))
@@ -84,6 +84,12 @@ run_example <- function(file, bundled, caller) {
   obj <- do.call(MakeADFun, c(model, inputs[c("parameters", "random")], silent = TRUE))
   opt <- stats::nlminb(obj$par, obj$fn, obj$gr, lower = inputs$lower, upper = inputs$upper)
   list2env(list(obj = obj, opt = opt, rep = print(sdreport(obj))), caller)
+}
+
+example_function <- function(file, data) {
+  objective <- objective_in_file(file)
+  force(data)
+  function(parameters) objective(parameters, data)
 }
 
 # The data, parameters, random effects and bounds that an example simulates for itself.

@@ -41,6 +41,9 @@ prepared_inputs <- function(state, inputs) {
 
 # The fields of a state that come from the engine.
 build_model <- function(state, inputs) {
+  if (!is.null(the$host)) {
+    abort("`MakeADFun()` cannot run in an R that Python embeds.", "Use `tmbpy.from_r` in Python.")
+  }
   arguments <- do.call(layout_arguments, inputs[c("parameters", "map", "random", "regexp")])
   built <- if (is_recorded(state)) {
     build_recorded(state$model, inputs, arguments)

@@ -18,7 +18,7 @@ jax_object <- function(name, case) {
 }
 
 function_object <- function(name, case) {
-  objective <- hosted_function(example_file(name, ".R"), case$data)
+  objective <- example_function(example_file(name, ".R"), case$data)
   MakeADFun(objective, case$parameters, random = unlist(case$random), silent = TRUE)
 }
 

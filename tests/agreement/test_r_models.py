@@ -51,6 +51,15 @@ def test_r_runs_only_to_record(r):
     assert r("runs")[0] == before
 
 
+def test_r_code_that_needs_the_engine_gets_this_one(r):
+    objective = r("""function(p) {
+      slope <- tmbpy::MakeTape(function(x) x^3, 1)$jacobian(2)[1]
+      slope * p$a - tmbpy::dtweedie(0, p$a, 1, 1.5, log = TRUE)
+    }""")
+    obj = tmbpy.from_r(objective, {"a": 2})
+    assert obj.fn() == pytest.approx(24 + 2.82842712475)
+
+
 def test_a_template_follows_its_branches_and_new_data(r, cached):
     template = cached(CHECKOUT / "tests" / "testthat" / "fixtures" / "branching.cpp")
     obj = tmbpy.from_r(template, {"u": [0, 0], "x": 1}, {"y": [1, 2], "weight": 1}, ["u"])
@@ -71,7 +80,7 @@ def test_bad_objectives_are_explained(r):
         tmbpy.from_r(lambda p, data: 0.0, {"a": 1})
     with pytest.raises(tmbpy.InputError, match=r"absent\.cpp"):
         tmbpy.from_r("absent.cpp", {"a": 1})
-    with pytest.raises(tmbpy.ModelError, match="`data` has no use"):
+    with pytest.raises(tmbpy.ModelError, match="`data` is given"):
         tmbpy.from_r(r("function(p) p$a"), {"a": 1}, {"y": 1})
 
 

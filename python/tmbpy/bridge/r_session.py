@@ -1,12 +1,16 @@
 """The R that rpy2 embeds in this process, and values on their way to and from it."""
 
+import atexit
+import gc
 import os
 from collections.abc import Callable
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from tmbpy.bridge import calls
 from tmbpy.errors import ModelError, TmbpyError
 
 # An error comes back as a value, so that rpy2 does not print it as well.
@@ -18,6 +22,9 @@ _STOP_AT_NULL = "function(f) { force(f); function(x) if (is.null(y <- f(x))) sto
 # rpy2 shares memory with integer vectors, but reads a raw vector a byte at a time.
 _RAW_TO_WORDS = "function(x) readBin(c(x, raw(4)), 'integer', length(x) %/% 4 + 1)"
 _WORDS_TO_RAW = "function(words, size) readBin(writeBin(words, raw()), 'raw', size)"
+
+# Python objects that R refers to, by their position here.
+_kept: list[Any] = []
 
 
 class MissingRError(TmbpyError, ImportError):
@@ -37,7 +44,16 @@ def interface() -> Any:
             'Install R, then tmbpy\'s extra `r`: `pip install ".[r]"` in its checkout. '
             "R older than 4.4 needs `rpy2<3.6`."
         ) from None
+    atexit.register(_let_go)
     return rinterface
+
+
+def _let_go() -> None:
+    """Free R's objects while rpy2 still can: later, each would print an error."""
+    package.cache_clear()
+    evaluate.cache_clear()
+    _kept.clear()
+    gc.collect()
 
 
 @cache
@@ -47,14 +63,18 @@ def evaluate(code: str) -> Any:
     return base["eval"](interface().parse(code), base["new.env"](parent=base))
 
 
+@cache
 def package() -> Any:
-    """The namespace of the R package."""
+    """The namespace of the R package, which from now on finds its engine in this Python."""
     if not evaluate("requireNamespace")("tmbpy", quietly=True)[0]:
         raise MissingRError(
             "This needs the R package tmbpy, which R does not find.\n"
             "Run `R CMD INSTALL .` in tmbpy's checkout, or add its library to `R_LIBS`."
         )
-    return evaluate("asNamespace")("tmbpy")
+    namespace = evaluate("asNamespace")("tmbpy")
+    _kept.append(interface().rternalize(lambda arguments: to_r(calls.call(*from_r(arguments)))))
+    call(namespace["use_host"], _kept[-1])
+    return namespace
 
 
 def call(function: Any, *arguments: Any) -> Any:
@@ -99,7 +119,7 @@ def _vector(kind: Any, array: np.ndarray) -> Any:
 
 
 def to_r(value: Any) -> Any:
-    """Nested dicts and lists of bytes, text and numbers, as reticulate would convert them."""
+    """Dicts, lists, bytes, text and numbers as reticulate converts them; the rest as handles."""
     r = interface()
     if value is None:
         return r.NULL
@@ -116,7 +136,12 @@ def to_r(value: Any) -> Any:
         return result
     if isinstance(value, str | os.PathLike):
         return r.StrSexpVector([os.fspath(value)])
-    return r.BoolSexpVector([value]) if isinstance(value, bool) else doubles(value)
+    if isinstance(value, bool | np.bool_):
+        return r.BoolSexpVector([bool(value)])
+    if isinstance(value, Real):
+        return doubles(value)
+    _kept.append(value)
+    return evaluate("function(position) list2env(list(position = position))")(len(_kept) - 1)
 
 
 def from_r(value: Any) -> Any:
@@ -124,6 +149,10 @@ def from_r(value: Any) -> Any:
     r = interface()
     if value.typeof == r.RTYPES.NILSXP:
         return None
+    if value.typeof == r.RTYPES.ENVSXP:
+        return _kept[value["position"][0]]
+    if value.typeof == r.RTYPES.CLOSXP:
+        return lambda *arguments: from_r(call(value, *map(to_r, arguments)))
     if value.typeof == r.RTYPES.RAWSXP:
         words = evaluate(_RAW_TO_WORDS)(value)
         return bytearray(words.memoryview().cast("B")[: len(value)])
