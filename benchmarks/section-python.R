@@ -1,5 +1,14 @@
 # The case studies fitted from Python, with no R in the process, and checked like the others.
 
+check_python_answers <- function(results, case, file) {
+  answers <- jsonlite::fromJSON(file)
+  if (!is.null(answers$error)) stop(answers$error, call. = FALSE)
+  if (length(case$reference) == 0 && is.null(results$tmb_answers[[case$name]])) {
+    message("  not checked: that needs `--data`, or the case-studies section with TMB")
+  }
+  check_case_study(results, "python", case, "python", answers)
+}
+
 run_python <- function(results, settings) {
   files <- case_files(settings$models, settings$data)
   folder <- tempfile("answers-")
@@ -8,12 +17,10 @@ run_python <- function(results, settings) {
   attempt(results, "python", "all", "python", {
     run_python_script("fit_from_python.py", c(folder, files), settings$timeout)
   })
-  for (file in files[file.exists(file.path(folder, basename(files)))]) {
+  for (file in files) {
+    answers <- file.path(folder, basename(file))
+    if (!file.exists(answers)) next
     case <- read_case_study(file)
-    attempt(results, "python", case$name, "python", {
-      answers <- jsonlite::fromJSON(file.path(folder, basename(file)))
-      if (!is.null(answers$error)) stop(answers$error, call. = FALSE)
-      check_case_study(results, "python", case, "python", answers)
-    })
+    attempt(results, "python", case$name, "python", check_python_answers(results, case, answers))
   }
 }
