@@ -1,4 +1,13 @@
+import jax
 import pytest
+
+
+@pytest.fixture(scope="module")
+def quick_compile():
+    """For modules that compile many functions and run each once."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture(params=["scalar", "array"])

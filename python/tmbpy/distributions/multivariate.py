@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,6 +17,8 @@ from tmbpy.errors import InputError
 
 # Stacked covariances up to this size are factored by array arithmetic, not one by one in LAPACK.
 _UNROLLED_UP_TO = 5
+# From this size the precision is formed, so that the Hessian in z costs no further product.
+_BY_PRECISION_FROM = 12
 
 
 def standardise(function: str, x: Numbers, mu: Numbers, scale: Numbers) -> tuple[Numbers, Numbers]:
@@ -57,14 +60,35 @@ def dmvnorm(
 
 def _whiten(z: Array, covariance: Numbers) -> tuple[Array, Array]:
     """The squared length of L⁻¹z, and log det L, for the Cholesky factor L."""
+    if z.shape[-1] >= _BY_PRECISION_FROM:
+        log_det, precision = invert_covariance(0.5 * (covariance + covariance.mT))
+        return (z * jnp.einsum("...ij,...j->...i", precision, z)).sum(axis=-1), 0.5 * log_det
+    inverse, log_root = _inverse_root(covariance)
+    white = jnp.einsum("...ij,...j->...i", inverse, z)
+    return (white * white).sum(axis=-1), log_root
+
+
+def _inverse_root(covariance: Numbers) -> tuple[Array, Array]:
+    """L⁻¹ and log det L. XLA multiplies by the inverse far faster than it solves for many rows."""
     factor = lax.linalg.cholesky(covariance)
-    identity = np.eye(z.shape[-1])
-    # XLA multiplies by the inverse far faster than it solves for many rows.
+    identity = np.eye(factor.shape[-1])
     inverse = lax.linalg.triangular_solve(
         factor, jnp.broadcast_to(identity, factor.shape), left_side=True, lower=True
     )
-    white = jnp.einsum("...ij,...j->...i", inverse, z)
-    return (white * white).sum(axis=-1), jnp.log((factor * identity).sum(axis=-1)).sum(axis=-1)
+    return inverse, jnp.log((factor * identity).sum(axis=-1)).sum(axis=-1)
+
+
+@jax.custom_jvp
+def invert_covariance(covariance: Numbers) -> tuple[Array, Array]:
+    """Log determinant and inverse of a symmetric matrix. The scalar tape knows it by its name."""
+    inverse, log_root = _inverse_root(covariance)
+    return 2 * log_root, inverse.mT @ inverse
+
+
+@invert_covariance.defjvp
+def _invert_covariance_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    (log_det, inverse), (change,) = invert_covariance(*primals), tangents
+    return (log_det, inverse), ((inverse * change).sum(axis=(-2, -1)), -inverse @ change @ inverse)
 
 
 def _whiten_unrolled(z: Array, covariance: Numbers) -> tuple[Numbers, Numbers]:

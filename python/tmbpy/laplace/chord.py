@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from tmbpy.arrays import Index, Vector
 from tmbpy.linalg import Factor
 from tmbpy.tapes.protocol import Tape
@@ -10,6 +12,11 @@ _MEMORY = 8
 _MOST_STEPS = 60
 # Steps that are still needed after a new factor.
 _STEPS_AFTER_REFACTOR = 2
+
+
+def dot(a: Vector, b: Vector) -> float:
+    # On long vectors BLAS wakes threads, which then spin against the factor's own.
+    return float(a.dot(b) if len(a) < 8000 else np.einsum("i,i", a, b))
 
 
 def refactor_cost(tape: Tape, factor: Factor) -> float:
@@ -39,7 +46,7 @@ def chord_descent(
     decrements: list[float] = []
     for _ in range(_MOST_STEPS):
         step = _direction(factor, gradient, history)
-        decrement = float(gradient @ step)
+        decrement = dot(gradient, step)
         if not 0 < decrement < math.inf:
             break
         decrements.append(decrement)
@@ -54,7 +61,7 @@ def chord_descent(
         if not descends(value, new_value, decrement):
             break
         change = gradient - new_gradient
-        if (curvature := float(step @ change)) > 0:
+        if (curvature := dot(step, change)) > 0:
             history = [*history[1 - _MEMORY :], (step, change, curvature)]
         point, value, gradient = trial, new_value, new_gradient
     return point
@@ -66,11 +73,11 @@ def _direction(
     """The two-loop recursion."""
     shares = []
     for step, change, curvature in reversed(history):
-        shares.append(step @ gradient / curvature)
+        shares.append(dot(step, gradient) / curvature)
         gradient = gradient - shares[-1] * change
     direction = factor.solve(gradient)
     for (step, change, curvature), share in zip(history, reversed(shares), strict=True):
-        direction += (share - change @ direction / curvature) * step
+        direction += (share - dot(change, direction) / curvature) * step
     return direction
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tmbpy.arrays import Index, Vector
-from tmbpy.laplace.chord import chord_descent, descends, refactor_cost
+from tmbpy.laplace.chord import chord_descent, descends, dot, refactor_cost
 from tmbpy.laplace.options import NewtonOptions
 from tmbpy.linalg import Factor, analyse
 from tmbpy.tapes.protocol import Tape
@@ -95,7 +95,7 @@ class InnerProblem:
             if not current:
                 shift = self._damp(gradient, hessian, shift)
             step = self.factor.solve(gradient)
-            decrement = float(gradient @ step)
+            decrement = dot(gradient, step)
             if options.trace:
                 print(f"iter {iteration}: value {value:.12g}, decrement {decrement:.3g}")
             if not math.isfinite(decrement):

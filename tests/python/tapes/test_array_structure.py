@@ -8,6 +8,8 @@ import scipy.sparse
 import tmbpy
 from jax import lax
 
+pytestmark = pytest.mark.usefixtures("quick_compile")
+
 N = 24
 RNG = np.random.default_rng(1)
 Y = RNG.normal(size=N)

@@ -45,12 +45,20 @@ def _dot_general(writer: Writer, step: Step, a: Index, b: Index) -> Index:
     return (sums.swapaxes(1, 2) if swap else sums).reshape(shape)
 
 
-def _cholesky(writer: Writer, step: Step, a: Index) -> Index:
+def _decomposed(writer: Writer, step: Step, name: str, a: Index, extra: int) -> Index:
     size = a.shape[-1]
     if step.depends & RANDOM:
         writer.spend(a.size * size**2)
-    factors = writer.call("cholesky", _by_columns(a), size * size, (size,))
-    return np.tril(factors.reshape(a.shape).swapaxes(-1, -2))
+    return writer.call(name, _by_columns(a), extra + size * size, (size,))
+
+
+def _cholesky(writer: Writer, step: Step, a: Index) -> Index:
+    return np.tril(_decomposed(writer, step, "cholesky", a, 0).reshape(a.shape).swapaxes(-1, -2))
+
+
+def inverse_positive(writer: Writer, step: Step, a: Index) -> list[Index]:
+    results = _decomposed(writer, step, "matinvpd", a, 1)
+    return [results[:, 0].reshape(a.shape[:-2]), results[:, 1:].reshape(a.shape)]
 
 
 def _triangular_solve(writer: Writer, step: Step, a: Index, b: Index) -> Index:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from tmbpy.arrays import Index
+from tmbpy.distributions.multivariate import invert_covariance
 from tmbpy.tapes.array.builder import Builder
 from tmbpy.tapes.array.concrete import STRUCTURAL
 from tmbpy.tapes.array.graph import Node, Step, schedule
 from tmbpy.tapes.array.loops import Body
 from tmbpy.tapes.array.positions import dynamic_window, gather_form, gather_positions
+from tmbpy.tapes.array.user_errors import is_user_file
 from tmbpy.tapes.lowering import matrices
 from tmbpy.tapes.lowering.writer import CannotLower, Writer
 from tmbpy.tapes.scalar import opcodes as o
@@ -24,8 +26,6 @@ _OPS = {name: getattr(o, name.upper()) for name in _SAME_NAME.split()}
 _OPS |= {"add_any": o.ADD, "logistic": o.LOGISTIC, "stop_gradient": o.STOP}
 _LOGIC = {"and": o.MIN, "or": o.MAX}
 _REDUCTIONS = {"max": o.MAX, "min": o.MIN, "prod": o.MUL, **_LOGIC}
-# JAX's own functions with custom rules, and the same function among ours.
-_KNOWN_RULES = {"logaddexp": "logspace_add"}
 
 
 class Lowering:
@@ -123,11 +123,15 @@ class Lowering:
         ]
         return [self._chosen(which, cases) for cases in zip(*branches, strict=True)]
 
-    def _custom_jvp_call(self, step: Step, *inputs: Index) -> Index:
+    def _custom_jvp_call(self, step: Step, *inputs: Index) -> Any:
+        """Only for functions of JAX and of ours that the scalar tape has too."""
         origin = step.params["call_jaxpr"].jaxpr.debug_info
-        if origin.func_name not in _KNOWN_RULES or "/jax/_src/" not in origin.func_src_info:
-            raise CannotLower(f"`{origin.func_name}` has its own derivative rule")
-        return self.writer.elementwise(_KNOWN_RULES[origin.func_name], *inputs)
+        name = "" if is_user_file(origin.func_filename or "") else origin.func_name
+        if name == "logaddexp":
+            return self.writer.elementwise("logspace_add", *inputs)
+        if name == invert_covariance.__name__:
+            return matrices.inverse_positive(self.writer, step, inputs[-1])
+        raise CannotLower(f"`{origin.func_name}` has its own derivative rule")
 
     def _reduce_sum(self, step: Step, x: Index) -> Index:
         return self.writer.sums(_reduced_last(step, x))
