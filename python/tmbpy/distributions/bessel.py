@@ -6,12 +6,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from tmbpy.distributions.arguments import Numbers, elementwise
-from tmbpy.distributions.callbacks import Kernel, evaluate
+from tmbpy.distributions.callbacks import Direct, Kernel
 from tmbpy.distributions.domains import nan_unless
 
-
-def _log_scaled_k(x: Array, nu: Array) -> Array:
-    return evaluate(Kernel("cylinder", "log_scaled_k"), x, nu)
+_log_scaled_k = Direct("bessel_log_scaled_k", Kernel("cylinder", "log_scaled_k"))
+_scaled_i = Direct("bessel_scaled_i", Kernel("cylinder", "by_recurrence", ("scaled I",)))
+_j = Direct("bessel_j", Kernel("cylinder", "by_recurrence", ("J",)))
+_y = Direct("bessel_y", Kernel("cylinder", "by_recurrence", ("Y",)))
 
 
 @elementwise
@@ -26,7 +27,7 @@ def besselK(x: Numbers, nu: Numbers, expon_scaled: bool = False) -> Array:
 @elementwise
 def besselI(x: Numbers, nu: Numbers, expon_scaled: bool = False) -> Array:
     """Modified Bessel function of the first kind; times e⁻ˣ if `expon_scaled`."""
-    scaled = evaluate(Kernel("cylinder", "by_recurrence", ("scaled I",)), x, nu)
+    scaled = _scaled_i(x, nu)
     if expon_scaled:
         return scaled
     # In two halves, since eˣ overflows before the function does.
@@ -37,13 +38,13 @@ def besselI(x: Numbers, nu: Numbers, expon_scaled: bool = False) -> Array:
 @elementwise
 def besselJ(x: Numbers, nu: Numbers) -> Array:
     """Bessel function of the first kind."""
-    return evaluate(Kernel("cylinder", "by_recurrence", ("J",)), x, nu)
+    return _j(x, nu)
 
 
 @elementwise
 def besselY(x: Numbers, nu: Numbers) -> Array:
     """Bessel function of the second kind."""
-    return evaluate(Kernel("cylinder", "by_recurrence", ("Y",)), x, nu)
+    return _y(x, nu)
 
 
 @elementwise

@@ -1,6 +1,7 @@
 """NumPy kernels as elementwise JAX functions with derivatives of every order."""
 
 import importlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -14,7 +15,15 @@ from jax.custom_derivatives import SymbolicZero
 
 from tmbpy.arrays import Index, Matrix
 from tmbpy.distributions.arguments import Numbers
-from tmbpy.distributions.kernels.partials import Order, Orders, raised
+from tmbpy.distributions.kernels.partials import (
+    Order,
+    Orders,
+    Partials,
+    closure,
+    orders_for_inverse,
+    raised,
+    through_inverse,
+)
 
 # Elements a kernel call, so that its tables of nodes stay in cache.
 _CHUNK = 1024
@@ -91,22 +100,56 @@ def _call(kernel: Kernel, orders: Orders | None, arrays: Sequence[Array]) -> lis
     return jax.pure_callback(callback, results, *arrays, vmap_method="broadcast_all")
 
 
-def _broadcast(arguments: Sequence[Numbers]) -> list[Array]:
-    return jnp.broadcast_arrays(*(jnp.asarray(each, dtype=jnp.float64) for each in arguments))
-
-
 def _moving(tangents: Sequence[Any]) -> list[int]:
     return [k for k, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
 
-def call(kernel: Kernel, *arguments: Numbers) -> Array:
-    """The value of a kernel that has no derivatives."""
-    return _call(kernel, None, _broadcast(arguments))[0]
+class Special(ABC):
+    """A function that is one `custom_jvp_call` in a jaxpr, under its name in `SPECIAL`."""
+
+    def __init__(self, name: str, kernel: Kernel) -> None:
+        def value(*arrays: Array) -> Array:
+            return self._value(arrays)
+
+        value.__name__ = value.__qualname__ = name
+        self.kernel, self._function = kernel, jax.custom_jvp(value)
+        self._function.defjvp(self._jvp, symbolic_zeros=True)
+        SPECIAL[name] = self
+
+    def __call__(self, *arguments: Numbers) -> Array:
+        arrays = (jnp.asarray(argument, dtype=jnp.float64) for argument in arguments)
+        return self._function(*jnp.broadcast_arrays(*arrays))
+
+    def derivatives(self, orders: Sequence[Order], arguments: Matrix) -> Matrix:
+        """Without JAX: from one row of values an argument, one row for each of these orders."""
+        table = self._table(closure(orders), arguments)
+        return np.array([table[order] for order in orders])
+
+    @abstractmethod
+    def _table(self, orders: Orders, arguments: Matrix) -> Partials: ...
+
+    @abstractmethod
+    def _value(self, arrays: Sequence[Array]) -> Array: ...
+
+    @abstractmethod
+    def _jvp(self, arrays: Any, tangents: Any) -> tuple[Array, Array]: ...
 
 
-def evaluate(kernel: Kernel, *arguments: Numbers) -> Array:
-    """The value of a kernel that gives its own partial derivatives."""
-    return _partials(kernel, ((0,) * len(arguments),), *_broadcast(arguments))[0]
+SPECIAL: dict[str, Special] = {}
+
+
+class Direct(Special):
+    """A kernel that gives its own partial derivatives."""
+
+    def _table(self, orders: Orders, arguments: Matrix) -> Partials:
+        return dict(zip(orders, self.kernel.run(orders, *arguments), strict=True))
+
+    def _value(self, arrays: Sequence[Array]) -> Array:
+        return _call(self.kernel, ((0,) * len(arrays),), arrays)[0]
+
+    def _jvp(self, arrays: Any, tangents: Any) -> tuple[Array, Array]:
+        (value,), (change,) = _partials_jvp(self.kernel, ((0,) * len(arrays),), arrays, tangents)
+        return value, change
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
@@ -114,7 +157,6 @@ def _partials(kernel: Kernel, orders: Orders, *arrays: Array) -> list[Array]:
     return _call(kernel, orders, arrays)
 
 
-@partial(_partials.defjvp, symbolic_zeros=True)
 def _partials_jvp(kernel: Kernel, orders: Orders, arrays: Any, tangents: Any) -> Any:
     """One call gives the lower orders too, and only in the arguments that move."""
     moving = _moving(tangents)
@@ -127,26 +169,36 @@ def _partials_jvp(kernel: Kernel, orders: Orders, arrays: Any, tangents: Any) ->
     return [table[order] for order in orders], changes
 
 
-def invert(solver: Kernel, function: Callable[..., Array], *arguments: Numbers) -> Array:
-    """The w at which function(w, *arguments[1:]) is arguments[0], as `solver` finds it."""
-    return _root(solver, function, *_broadcast(arguments))
+_partials.defjvp(_partials_jvp, symbolic_zeros=True)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _root(solver: Kernel, function: Callable[..., Array], *arrays: Array) -> Array:
-    return call(solver, *arrays)
+class Inverse(Special):
+    """(y, parameters) ↦ the w at which function(w, parameters) is y. The kernel finds it."""
 
+    def __init__(self, name: str, kernel: Kernel, function: Direct) -> None:
+        super().__init__(name, kernel)
+        self._inverted = function
 
-@partial(_root.defjvp, symbolic_zeros=True)
-def _root_jvp(solver: Kernel, function: Callable[..., Array], arrays: Any, tangents: Any) -> Any:
-    """By the implicit function theorem."""
-    root = _root(solver, function, *arrays)
-    moving = _moving(tangents)
-    parameters = [k for k in moving if k]
-    slope, *effects = jax.grad(lambda *each: function(*each).sum(), (0, *parameters))(
-        root, *arrays[1:]
-    )
-    change = tangents[0] if 0 in moving else jnp.zeros_like(root)
-    for k, effect in zip(parameters, effects, strict=True):
-        change -= effect * tangents[k]
-    return root, change / slope
+    def _table(self, orders: Orders, arguments: Matrix) -> Partials:
+        (root,) = self.kernel.run(None, *arguments)
+        if len(orders) == 1:
+            return {orders[0]: root}
+        forward = self._inverted._table(
+            orders_for_inverse(orders), np.array([root, *arguments[1:]])
+        )
+        with np.errstate(all="ignore"):
+            return {orders[0]: root} | through_inverse(orders, forward)
+
+    def _value(self, arrays: Sequence[Array]) -> Array:
+        return _call(self.kernel, None, arrays)[0]
+
+    def _jvp(self, arrays: Any, tangents: Any) -> tuple[Array, Array]:
+        """By the implicit function theorem."""
+        root, moving = self(*arrays), _moving(tangents)
+        parameters = [k for k in moving if k]
+        gradient = jax.grad(lambda *each: self._inverted(*each).sum(), (0, *parameters))
+        slope, *effects = gradient(root, *arrays[1:])
+        change = tangents[0] if 0 in moving else jnp.zeros_like(root)
+        for k, effect in zip(parameters, effects, strict=True):
+            change -= effect * tangents[k]
+        return root, change / slope

@@ -1,13 +1,17 @@
 """Densities that are normalised by a series: Tweedie and Conway-Maxwell-Poisson."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from tmbpy.distributions.arguments import Numbers, elementwise
-from tmbpy.distributions.callbacks import Kernel, evaluate, invert
+from tmbpy.distributions.callbacks import Direct, Inverse, Kernel
 from tmbpy.distributions.domains import from_log, nan_unless, on_half_line
 from tmbpy.distributions.factorials import log_factorial
+
+_tweedie_log_sum = Direct("tweedie_log_sum", Kernel("series", "tweedie_log_sum"))
+_log_normaliser = Direct("compois_log_sum", Kernel("series", "compois_log_sum"))
+_log_mean = Direct("compois_log_mean", Kernel("series", "compois_log_mean"))
+_log_lambda = Inverse("compois_log_lambda", Kernel("series", "compois_log_lambda"), _log_mean)
 
 
 @elementwise
@@ -23,24 +27,11 @@ def dtweedie(x: Numbers, mu: Numbers, phi: Numbers, p: Numbers, log: bool = Fals
         # The series does not depend on the mean, and so not on a typical model's random effects.
         log_x = jnp.log(x)
         z = shape * (log_x - jnp.log(phi * (p - 1))) - jnp.log(phi * (2 - p))
-        series = evaluate(Kernel("series", "tweedie_log_sum"), z, shape) - log_x
+        series = _tweedie_log_sum(z, shape) - log_x
         return series - x * jnp.exp((1 - p) * log_mu) / (phi * (p - 1))
 
     valid = (p > 1) & (p < 2) & (phi > 0)
     return from_log(on_half_line(x, formula, 0.0) + log_zero + nan_unless(valid), log)
-
-
-def _log_normaliser(log_lambda: Array, nu: Array) -> Array:
-    return evaluate(Kernel("series", "compois_log_sum"), log_lambda, nu)
-
-
-def _log_mean(log_lambda: Array, nu: Array) -> Array:
-    _, mean = jax.jvp(lambda z: _log_normaliser(z, nu), (log_lambda,), (jnp.ones_like(log_lambda),))
-    return jnp.log(mean)
-
-
-def _log_lambda(log_mean: Array, nu: Array) -> Array:
-    return invert(Kernel("series", "compois_log_lambda"), _log_mean, log_mean, nu)
 
 
 def _compois(x: Array, log_lambda: Array, nu: Array) -> Array:

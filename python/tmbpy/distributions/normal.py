@@ -2,13 +2,12 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from tmbpy.distributions.arguments import Numbers, elementwise
-from tmbpy.distributions.callbacks import Kernel, call, invert
+from tmbpy.distributions.callbacks import Direct, Kernel
 from tmbpy.distributions.domains import from_log, nan_unless, on_half_line, within_support
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -16,6 +15,9 @@ REAL_LINE = (-np.inf, np.inf)
 HALF_LINE = (0.0, np.inf)
 # Below this, log Φ comes from Mills' ratio, whose derivatives neither cancel nor underflow.
 _FAR_TAIL = -12.0
+
+_inverse_cdf = Direct("normal_quantile", Kernel("tail_areas", "normal_quantile", (False,)))
+_inverse_log_cdf = Direct("normal_log_quantile", Kernel("tail_areas", "normal_quantile", (True,)))
 
 
 def _mills_ratio(w: Array) -> Array:
@@ -51,17 +53,8 @@ def standard_tail(z: Array, lower_tail: bool, log_p: bool) -> Array:
     return (_log_cdf if log_p else _cdf)(z if lower_tail else -z)
 
 
-@jax.custom_jvp
-def _inverse_cdf(p: Array) -> Array:
-    return call(Kernel("tail_areas", "normal_quantile", (False,)), p)
-
-
-_inverse_cdf.defjvps(lambda dp, z, p: dp * jnp.exp(0.5 * z * z + LOG_ROOT_TWO_PI))
-
-
 def standard_quantile(p: Array, lower_tail: bool, log_p: bool) -> Array:
-    solver = Kernel("tail_areas", "normal_quantile", (True,))
-    z = invert(solver, _log_cdf, p) if log_p else _inverse_cdf(p)
+    z = (_inverse_log_cdf if log_p else _inverse_cdf)(p)
     return z if lower_tail else -z
 
 

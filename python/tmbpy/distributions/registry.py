@@ -24,6 +24,7 @@ from tmbpy.distributions import (
     tails,
 )
 from tmbpy.distributions.arguments import FLAGS, Numbers
+from tmbpy.distributions.callbacks import SPECIAL
 
 Formula = Callable[..., Array]
 
@@ -85,3 +86,5 @@ def _formulas() -> Iterator[tuple[str, Formula]]:
 ELEMENTWISE: dict[str, Formula] = dict(
     entry for name, formula in _formulas() for entry in _entries(name, formula)
 )
+# The parts that need a kernel, so that a tape can expand the rest of a formula around them.
+ELEMENTWISE.update(SPECIAL)

@@ -1,12 +1,10 @@
 """Distribution and quantile functions that rest on the incomplete gamma and beta ratios."""
 
-from functools import partial
-
 import jax.numpy as jnp
 from jax import Array
 
 from tmbpy.distributions.arguments import Numbers, elementwise, require_one
-from tmbpy.distributions.callbacks import Kernel, evaluate, invert
+from tmbpy.distributions.callbacks import Direct, Inverse, Kernel
 from tmbpy.distributions.closed_forms import expit
 from tmbpy.distributions.continuous import gamma_rate
 from tmbpy.distributions.discrete import LARGEST_SIZE
@@ -17,15 +15,28 @@ from tmbpy.distributions.normal import HALF_LINE, REAL_LINE, standard_quantile, 
 _NEARLY_NORMAL = 1e10
 
 
+def _tail_and_quantile(family: str, lower_tail: bool) -> tuple[Direct, Inverse]:
+    name = f"{family}_{'lower' if lower_tail else 'upper'}"
+    tail = Direct(f"{name}_log_area", Kernel("tail_areas", "log_tail", (lower_tail,)))
+    return tail, Inverse(f"{name}_quantile", Kernel("tail_areas", "quantile", (lower_tail,)), tail)
+
+
+# By the number of shapes, and by whether the tail is the lower one.
+_AREAS = {
+    (shapes, lower_tail): _tail_and_quantile(family, lower_tail)
+    for shapes, family in ((1, "log_gamma"), (2, "logit_beta"))
+    for lower_tail in (True, False)
+}
+
+
 def _tail(lower_tail: bool, log_p: bool, w: Array, *shapes: Numbers) -> Array:
     """Of the log of a gamma variable (one shape), or the logit of a beta variable (two)."""
-    return from_log(evaluate(Kernel("tail_areas", "log_tail", (lower_tail,)), w, *shapes), log_p)
+    return from_log(_AREAS[len(shapes), lower_tail][0](w, *shapes), log_p)
 
 
 def _quantile(lower_tail: bool, log_p: bool, p: Array, *shapes: Numbers) -> Array:
     """The inverse of `_tail`."""
-    solver = Kernel("tail_areas", "quantile", (lower_tail,))
-    return invert(solver, partial(_tail, lower_tail, True), log_probability(p, log_p), *shapes)
+    return _AREAS[len(shapes), lower_tail][1](log_probability(p, log_p), *shapes)
 
 
 def _logit(p: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from tmbpy.arrays import Index, Matrix, Vector
 from tmbpy.distributions.kernels.families import polygamma
-from tmbpy.distributions.kernels.partials import Orders, Partials
+from tmbpy.distributions.kernels.partials import Orders, Partials, closure, raised, through_log
 from tmbpy.distributions.kernels.roots import find_roots
 from tmbpy.distributions.kernels.sums import NEGLIGIBLE, log_lattice_sum
 
@@ -84,6 +84,13 @@ def compois_log_sum(orders: Orders, log_lambda: Vector, nu: Vector) -> Partials:
     return _ConwayMaxwell().log_sum(orders, (log_lambda, nu), mode, np.sqrt(mode / nu))
 
 
+def compois_log_mean(orders: Orders, log_lambda: Vector, nu: Vector) -> Partials:
+    """The mean is the derivative of the log sum in log λ."""
+    sums = compois_log_sum(closure(raised(order, 0) for order in orders), log_lambda, nu)
+    relative = {order: sums[raised(order, 0)] / sums[1, 0] for order in orders}
+    return {orders[0]: np.log(sums[1, 0])} | through_log(orders, relative)
+
+
 def compois_log_lambda(log_mean: Vector, nu: Vector) -> Vector:
     """The log λ at which a Conway-Maxwell-Poisson variable has this log mean."""
     mean = np.exp(log_mean)
@@ -93,8 +100,8 @@ def compois_log_lambda(log_mean: Vector, nu: Vector) -> Vector:
     start = np.where((mean > 1) & (asymptotic > low), asymptotic, low)
 
     def residual(rows: Index, log_lambda: Vector) -> tuple[Vector, Vector]:
-        cumulants = compois_log_sum(((0, 0), (1, 0), (2, 0)), log_lambda, nu[rows])
-        return np.log(cumulants[1, 0]) - log_mean[rows], cumulants[2, 0] / cumulants[1, 0]
+        found = compois_log_mean(((0, 0), (1, 0)), log_lambda, nu[rows])
+        return found[0, 0] - log_mean[rows], found[1, 0]
 
     return find_roots(residual, start, low, high)
 

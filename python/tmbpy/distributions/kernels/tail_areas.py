@@ -7,7 +7,13 @@ from scipy import special
 
 from tmbpy.arrays import Index, Vector
 from tmbpy.distributions.kernels.families import LogGamma, LogitBeta
-from tmbpy.distributions.kernels.partials import Orders, Partials, through_exp, through_log
+from tmbpy.distributions.kernels.partials import (
+    Orders,
+    Partials,
+    through_exp,
+    through_inverse,
+    through_log,
+)
 from tmbpy.distributions.kernels.roots import find_roots
 from tmbpy.distributions.kernels.sums import log_half_integral
 
@@ -97,5 +103,14 @@ def _hazard(family: Family, w: Vector, shapes: list[Vector], log_area: Vector) -
     return np.where(log_area < -1e8, far, np.exp(_log_density(family, w, shapes) - log_area))
 
 
-def normal_quantile(log_p: bool, p: Vector) -> Vector:
-    return special.ndtri_exp(p) if log_p else special.ndtri(p)
+def normal_quantile(log_p: bool, orders: Orders, p: Vector) -> Partials:
+    z = special.ndtri_exp(p) if log_p else special.ndtri(p)
+    # Φ's derivatives over the density, which itself may underflow.
+    shapes = {(k,): (-1) ** (k - 1) * special.eval_hermitenorm(k - 1, z) for (k,) in orders[1:]}
+    if log_p:
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+        forward = through_log(orders, {order: hazard * shapes[order] for order in shapes})
+        return {orders[0]: z} | through_inverse(orders, forward)
+    spread = np.sqrt(2 * np.pi) * np.exp(0.5 * z * z)
+    inverse = through_inverse(orders, shapes)
+    return {orders[0]: z} | {order: inverse[order] * spread ** order[0] for order in inverse}
