@@ -75,7 +75,7 @@ connected_port <- function(state) {
   state$port
 }
 
-# The model's file, or data that an R function finds by itself, may have changed in the meantime.
+# The model's file or library may have changed in the meantime.
 check_rebuilt <- function(state) {
   if (is.finite(state$value_best)) {
     best <- stored_point(state, "best")[state$layout$fixed]
@@ -83,7 +83,7 @@ check_rebuilt <- function(state) {
     if (!isTRUE(abs(value - state$value_best) <= 1e-6 * max(1, abs(value)))) {
       warning(
         sprintf("The objective at `last.par.best` was %g, and is %g. ", state$value_best, value),
-        "The model's code or data changed before it was built again.",
+        "The model changed before it was built again.",
         call. = FALSE
       )
     }

@@ -38,7 +38,7 @@ def test_agrees_with_tmb(name, form, r, cached):
     assert distance(obj.fn(tmb["par"]), tmb["objective"]) < 1e-8
     rep = tmbpy.sdreport(obj, tmb["par"])
     assert distance(np.sqrt(np.diag(rep.cov_fixed)), tmb["se"]) < 1e-5
-    assert distance(rep.par_random, tmb["random_mode"]) < 1e-5
-    assert distance(np.sqrt(rep.diag_cov_random), tmb["random_se"]) < 1e-5
-    assert distance(rep.value, tmb["report_value"]) < 1e-5
-    assert distance(rep.sd, tmb["report_se"]) < 1e-5
+    assert distance(rep.par_random, tmb.get("random_mode", [])) < 1e-5
+    assert distance(np.sqrt(rep.diag_cov_random), tmb.get("random_se", [])) < 1e-5
+    assert distance(rep.value, tmb.get("report_value", [])) < 1e-5
+    assert distance(rep.sd, tmb.get("report_se", [])) < 1e-5

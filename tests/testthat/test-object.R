@@ -93,13 +93,12 @@ test_that("an object outlives its engine side", {
   }
 })
 
-test_that("an object that is built again from other data says so", {
-  y <- 1
-  obj <- MakeADFun(function(p) (p$a - y)^2, list(a = 3))
-  obj$fn()
+test_that("an object that is built again from an edited file says so", {
+  obj <- python_object("return p['a']**2")
+  obj$fn(2)
   FreeADFun(obj)
-  y <- 2
-  expect_warning(obj$fn(), "was 4, and is 1")
+  writeLines("def objective(p, data): return p['a']**3", find_model("model")$path)
+  expect_warning(obj$fn(), "was 4, and is 8")
 })
 
 test_that("a dropped object frees its model, also one that its own function refers to", {

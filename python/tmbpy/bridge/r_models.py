@@ -83,16 +83,16 @@ class RModel(Model):
         reported = r_session.call(self._hosted["report"], r_session.doubles(elements))
         return _without_singles(unpack(r_session.from_r(reported)))
 
-    def _host(self, data: Any) -> dict[str, Any]:
-        arguments = self._source, _r_value(data), _r_value(self._parameters)
+    def _host(self, data: Any) -> r_session.Members:
+        arguments = r_session.to_r(self._source), _r_value(data), _r_value(self._parameters)
         hosted = r_session.call(r_session.package()["hosted_model"], *arguments)
-        return dict(zip(hosted.names, hosted, strict=True))
+        return r_session.Members(hosted)
 
     def _tape(self, inputs: Any) -> Any:
-        record_in_r = self._hosted["record"]
+        hosted = self._hosted
 
         def record(elements: Vector) -> dict[str, Any]:
-            return r_session.from_r(r_session.call(record_in_r, r_session.doubles(elements)))
+            return r_session.from_r(r_session.call(hosted["record"], r_session.doubles(elements)))
 
         return scalar_tape(record, inputs)
 
@@ -108,7 +108,7 @@ def _source(objective: Any) -> Any:
     path = Path(objective)
     if path.suffix not in (".cpp", ".R", ".r") or not path.is_file():
         raise InputError(f"`objective` is {str(path)!r:.200}. Give an existing .cpp or .R file.")
-    return r_session.to_r(path.resolve())
+    return path.resolve()
 
 
 def _r_value(value: Any) -> Any:

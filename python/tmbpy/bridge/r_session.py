@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import weakref
 from collections.abc import Callable
 from functools import cache
 from numbers import Real
@@ -29,6 +30,17 @@ _kept: list[Any] = []
 
 class MissingRError(TmbpyError, ImportError):
     """R, rpy2 or the R package tmbpy is not installed."""
+
+
+class Members:
+    """The items of a named R list. They are let go with this object, or else at exit."""
+
+    def __init__(self, items: Any) -> None:
+        self._items = dict(zip(items.names, items, strict=True))
+        weakref.finalize(self, self._items.clear)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._items[name]
 
 
 @cache
