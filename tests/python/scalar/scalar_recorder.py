@@ -1,8 +1,9 @@
 """A recorder in Python, and the same operations in JAX, so that one model runs on both."""
 
+from array import array
+
 import jax
 import jax.numpy as jnp
-import jax.scipy.special as special
 import numpy as np
 from tmbpy.distributions.registry import ELEMENTWISE
 from tmbpy.tapes.protocol import Inputs
@@ -38,7 +39,8 @@ class Nodes:
         return self.recorder.matmul(other, self)
 
 
-for _method, _op in dict(add="add", sub="sub", mul="mul", truediv="div", pow="pow").items():
+for _method in ("add", "sub", "mul", "truediv", "pow"):
+    _op = _method.removeprefix("true")
     setattr(Nodes, f"__{_method}__", lambda a, b, op=_op: a.recorder.op(op, a, b))
     setattr(Nodes, f"__r{_method}__", lambda a, b, op=_op: a.recorder.op(op, b, a))
 
@@ -46,30 +48,44 @@ for _method, _op in dict(add="add", sub="sub", mul="mul", truediv="div", pow="po
 class Recorder:
     def __init__(self, elements):
         self.elements = elements
-        self.rows, self.constants, self.args, self.names = [], [], [], []
+        self.rows, self.size, self.names = [], 0, []
+        self.constants, self.args = array("d"), array("I")
         self.guards, self.outcomes, self.items, self.reported = [], [], [], []
         self.x = self._add(o.INPUT, np.arange(len(elements)), 0)
 
     def _add(self, op, a, b):
         op, a, b = np.broadcast_arrays(op, a, b)
-        first = len(self.rows)
-        self.rows += zip(op.ravel().tolist(), a.ravel().tolist(), b.ravel().tolist(), strict=True)
-        return Nodes(self, first + np.arange(a.size).reshape(a.shape))
+        self.rows.append(np.array([op.ravel(), a.ravel(), b.ravel()], np.uint32))
+        self.size += a.size
+        return Nodes(self, self.size - a.size + np.arange(a.size).reshape(a.shape))
 
     def _ids(self, value):
         if isinstance(value, Nodes):
             return value.ids
         positions = len(self.constants) + np.arange(np.size(value)).reshape(np.shape(value))
-        self.constants += np.ravel(value).tolist()
+        self.constants.frombytes(np.array(value, float).tobytes())
         return self._add(o.CONST, positions, 0).ids
+
+    def recurse(self, steps, start, step):
+        """The last of `steps` states, each `step` of the one before, recorded by repetition."""
+        state = start + 0.0
+        first, count = self.size, len(self.rows)
+        last = step(state)
+        op, *operands = np.hstack(self.rows[count:]).astype(np.int64)
+        assert last.ids == self.size - 1
+        shifts = np.arange(1, steps)[:, None] * len(op)
+        moves = [(o.OPERANDS[op] > k) & (x >= first - 1) for k, x in enumerate(operands)]
+        return self._add(op, *(x + m * shifts for x, m in zip(operands, moves, strict=True)))[
+            -1, -1
+        ]
 
     def op(self, name, a, b=None):
         return self._add(getattr(o, name.upper()), self._ids(a), 0 if b is None else self._ids(b))
 
     def matrix(self, name, operands, integers, shape):
-        ids = np.concatenate([self._ids(operand).ravel("F") for operand in operands]).tolist()
+        ids = np.concatenate([self._ids(operand).ravel("F") for operand in operands])
         count, start = int(np.prod(shape)), len(self.args)
-        self.args += [len(ids), count, *ids, *integers]
+        self.args.frombytes(np.hstack([len(ids), count, ids, integers]).astype(np.uint32).tobytes())
         self.names += [] if name in self.names else [name]
         ops = np.where(np.arange(count), o.OUTPUT, o.CALL)
         return Nodes(
@@ -108,7 +124,7 @@ class Recorder:
 
     def finish(self, result):
         outputs = self._ids(result).ravel("F")
-        op, a, b = np.array(self.rows).T
+        op, a, b = np.hstack(self.rows)
         return Recording(
             op, a, b, self.constants, self.args, self.names, outputs, adreport=self.reported,
             report=self.reported, guards=self.guards, outcomes=self.outcomes, data=self.items,
@@ -122,8 +138,7 @@ class InJax:
         self.reported = []
 
     def op(self, name, *operands):
-        renamed = dict(min=jnp.minimum, max=jnp.maximum, round=jnp.round, trunc=jnp.trunc)
-        renamed |= dict(stop=jax.lax.stop_gradient, erfc=special.erfc)
+        renamed = {"round": jnp.round, "trunc": jnp.trunc, "stop": jax.lax.stop_gradient}
         operands = jnp.broadcast_arrays(*(jnp.asarray(operand, float) for operand in operands))
         return (renamed.get(name) or getattr(jax.lax, name))(*operands).astype(float)
 

@@ -63,6 +63,12 @@ def _count_uses(nodes: Any, uses: Any, known: Any) -> None:
                 uses[operand] = min(uses[operand] + 1, 2)
 
 
+def spread_rows(rows: Template, marks: Nodes, smooth: bool = False) -> Nodes:
+    """Raise each row's mark, in place, to the largest of those that it depends on."""
+    _spread(rows, marks, smooth)
+    return marks
+
+
 class Graph:
     """Methods take arrays of nodes, broadcast them, and give an array of nodes."""
 
@@ -152,8 +158,7 @@ class Graph:
         """The largest mark on the nodes that each depends on, or has a derivative in; or 0."""
         largest = np.zeros(len(self), np.int32)
         largest[as_nodes(nodes)] = marks
-        _spread(self.rows, largest, smooth)
-        return largest
+        return spread_rows(self.rows, largest, smooth)
 
     def kinds(self, random: int) -> Flags:
         """What each node depends on, if the inputs below address `random` are random effects."""
@@ -168,14 +173,20 @@ class Graph:
         _count_uses(self.rows, uses, np.zeros_like(uses) if known is None else known.view(np.uint8))
         return uses
 
-    def template(self, outputs: ArrayLike) -> Template:
-        """The nodes that the outputs need."""
-        outputs = as_nodes(outputs)
-        live = np.flatnonzero(self.uses(outputs))
+    def template(
+        self, outputs: ArrayLike, replaced: tuple[Nodes, ArrayLike] | None = None
+    ) -> Template:
+        """The nodes that the outputs need. Some may be `replaced` by these rows of leaves."""
+        outputs, (cut, leaves) = as_nodes(outputs), replaced or (as_nodes([]), [])
+        known = np.zeros(len(self), bool)
+        known[cut] = True
+        uses = self.uses(outputs, known)
+        live = np.flatnonzero(uses)
         renumbered = np.empty(len(self), np.int32)
         renumbered[live] = np.arange(len(live))
         code = np.zeros((len(live) + len(outputs), 4), np.int32)
         code[: len(live)] = self.rows[live]
+        code[renumbered[cut[uses[cut] > 0]]] = np.reshape(leaves, (-1, 4))[uses[cut] > 0]
         code[len(live) :, 0], code[len(live) :, 1] = o.OUTPUT, outputs
         operands = OPERANDS[code[:, 0]]
         for side in (1, 2):

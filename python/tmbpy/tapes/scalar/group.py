@@ -12,91 +12,43 @@ import numpy as np
 from tmbpy.arrays import Index, Vector
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.blocks import Memory
-from tmbpy.tapes.scalar.graph import Graph, Nodes, Template, as_nodes, join, require_nodes
-from tmbpy.tapes.scalar.lanes import Access, Program, compile_lanes
+from tmbpy.tapes.scalar.columns import Columns, holds_constants, instance_graph
+from tmbpy.tapes.scalar.graph import Graph, Nodes, as_nodes, join, require_nodes
 from tmbpy.tapes.scalar.library import Library
-from tmbpy.tapes.scalar.loading import splice
+from tmbpy.tapes.scalar.programs import Program, compile_lanes
 from tmbpy.tapes.scalar.reverse import Seed, hessian, pullback
 from tmbpy.tapes.scalar.terms import Shape
 
 Outputs = tuple[Nodes, Nodes]  # nodes, and the access of each
 
-
-class _Columns(list[np.ndarray]):
-    """Distinct arrays with one element an instance."""
-
-    def __init__(self) -> None:
-        self._positions: dict[int, list[int]] = {}
-
-    def add(self, column: np.ndarray) -> int:
-        alike = self._positions.setdefault(hash(column.tobytes()), [])
-        for k in alike:
-            if self[k].dtype == column.dtype and np.array_equal(self[k], column, equal_nan=True):
-                return k
-        alike.append(len(self))
-        self.append(column)
-        return len(self) - 1
-
-    def leaf(self, column: np.ndarray) -> list[int]:
-        """A template's row for a column of ports (integers) or of constants."""
-        if column.dtype == np.float64 and (column == column[0]).all():
-            return [o.CONST, *column[:1].copy().view(np.int32), 0]
-        return [o.INPUT, self.add(column), 0, 0]
-
-
-def _with_constants_evaluated(graph: Graph, objective: int, columns: _Columns) -> Template:
-    """The objective's template, with what depends on constants alone as further columns."""
-    inputs = graph.find(o.INPUT)
-    is_port = np.array([columns[k].dtype != np.float64 for k in graph.rows[inputs, 1]], bool)
-    constant = graph.spread(inputs, is_port) == 0
-    edge = np.flatnonzero((graph.uses(objective, constant) > 0) & constant)
-    edge = as_nodes(edge[graph.rows[edge, 0] > o.DATA])
-    code = graph.template(objective)
-    if len(edge):
-        count, memory = len(columns[0]), Memory()
-        places = [memory.place(c) if c.dtype == np.float64 else 0 for c in columns]
-        reads = np.column_stack([places, np.ones_like(places)])
-        writes = np.column_stack([np.arange(len(edge)) * count, np.ones_like(edge)])
-        require_nodes(len(edge) * count // 2)
-        out = np.zeros((len(edge), count))
-        compile_lanes(graph, edge, writes, reads, join(), count).run(memory.values, out.ravel())
-        rows = np.searchsorted(np.flatnonzero(graph.uses(objective)), edge)
-        code[rows] = [columns.leaf(column) for column in out]
-    return code
+_MASKING = (o.KEEP, o.DROP, o.MULZ, o.MIN, o.MAX)
+# These take many times as long as reading their value back.
+_SLOW = (o.POW, o.ATAN2, *range(o.EXP, o.ATANH + 1), *range(o.LGAMMA, o.POLYGAMMA + 1), o.LOGISTIC)
 
 
 class Group:
     def __init__(
-        self, shape: Shape, leaves: list[np.ndarray], library: Library, memory: Memory, random: int
+        self, graph: Graph, objective: int, columns: Columns, memory: Memory, random: int
     ) -> None:
-        """`leaves` holds each leaf's ports or constants. Ports below `random` are random effects."""
-        self.count = shape.leaves.shape[1]
-        columns, code = _Columns(), shape.code.copy()
-        code[code[:, 0] == o.INPUT] = [columns.leaf(column) for column in leaves]
-        draft = Graph(16 * len(code))
-        terms = splice(draft, code, library)[-len(shape.coefficients) :]
-        factors = splice(
-            draft, np.array([columns.leaf(c) for c in shape.coefficients], np.int32), library
-        )
-        objective = draft.chain(o.ADD, draft.apply(o.MUL, factors, terms))
-        code = _with_constants_evaluated(draft, objective, columns)
-        self.graph = Graph(16 * len(code))
-        self.objective = int(splice(self.graph, code, library)[-1])
+        """Input k of the graph takes its values from columns[k]. Ports below `random` are effects."""
+        self.graph, self.objective, self._memory = graph, objective, memory
+        self.count = len(columns[0])
         self._index: list[Nodes] = []
         self._reads = np.zeros((len(columns), 2), np.int32)
-        live = self.graph.template(self.objective)
-        self.masks = bool(np.isin(live[:, 0], (o.KEEP, o.DROP, o.MULZ, o.MIN, o.MAX)).any())
+        live = graph.template(objective)
+        self.masks = bool(np.isin(live[:, 0], _MASKING).any())
         ported = []
         for k in np.sort(live[live[:, 0] == o.INPUT, 1]):
-            if columns[k].dtype == np.float64:
+            if holds_constants(columns[k]):
                 self._reads[k] = memory.place(columns[k]), 1
             else:
                 self._reads[k] = self._access(columns[k])
                 ported.append(k)
-        self._inputs, self._accesses = self.graph.inputs(ported), self._reads[ported]
+        self._inputs, self._accesses = graph.inputs(ported), self._reads[ported]
         self._random = np.array([columns[k][0] < random for k in ported], bool)
         self._effects = [columns[k] for k in ported if columns[k][0] < random]
         self._entries = np.empty((0, 2), np.int32)
+        self._kept: tuple[Nodes, Nodes] | None = None
 
     @property
     def is_random(self) -> bool:
@@ -107,7 +59,7 @@ class Group:
         """The inputs that are random effects."""
         return self._inputs[self._random]
 
-    def _access(self, addresses: Index) -> Access:
+    def _access(self, addresses: Index) -> tuple[int, int]:
         step = int(addresses[1] - addresses[0])
         if step >= 0 and (np.diff(addresses) == step).all():
             return int(addresses[0]), step
@@ -133,8 +85,8 @@ class Group:
     def _compile(self, *outputs: Outputs) -> Program:
         nodes, writes = (np.concatenate(part) for part in zip(*outputs, strict=True))
         used = nodes != o.ZERO
-        index = self._joined_index
-        return compile_lanes(self.graph, nodes[used], writes[used], self._reads, index, self.count)
+        code = self.graph.template(nodes[used], self._kept)
+        return compile_lanes(code, writes[used], self._reads, self._joined_index, self.count)
 
     @property
     def _value(self) -> Outputs:
@@ -163,6 +115,21 @@ class Group:
         """Learn where those entries are on the pattern. This comes before any program is made."""
         accesses = [self._access(row) for row in positions.reshape(-1, self.count)]
         self._entries, self._effects = np.array(accesses, np.int32).reshape(-1, 2), []
+
+    def keep_fixed_parts(self) -> Program:
+        """A program that adds the slow functions of θ alone to new memory, for later programs."""
+        graph, inputs = self.graph, self.graph.find(o.INPUT)
+        fixed = graph.spread(self.effects, 1) == 0
+        varying = graph.spread(inputs, self._reads[graph.rows[inputs, 1], 1] != 0) > 0
+        slow = graph.spread(np.flatnonzero(varying & np.isin(graph.rows[:, 0], _SLOW)), 1) > 0
+        needed = graph.uses(join(self.objective, self._slope[0], self.curvature[2]), fixed) > 0
+        nodes = as_nodes(np.flatnonzero(needed & fixed & slow))
+        starts = self._memory.reserve(len(nodes) * self.count) + np.arange(len(nodes)) * self.count
+        accesses = np.column_stack([starts, np.ones_like(starts)]).astype(np.int32)
+        program = self._compile((nodes, accesses))
+        leaves = self._read(accesses, 0)
+        self._kept = nodes, graph.rows[leaves]
+        return program
 
     def value(self) -> Program:
         return self._compile(self._value)
@@ -226,8 +193,8 @@ def make_groups(
         computed = first + np.searchsorted(ports, nodes).astype(np.int32)
         return np.where(rows[nodes, 0] == o.INPUT, rows[nodes, 1], computed)
 
-    groups = [
-        Group(shape, list(map(column, shape.leaves, its)), library, memory, random)
-        for shape, its in zip(shapes, kinds, strict=True)
-    ]
+    groups = []
+    for shape, its in zip(shapes, kinds, strict=True):
+        instance = instance_graph(shape, list(map(column, shape.leaves, its)), library)
+        groups.append(Group(*instance, memory, random))
     return groups, ports

@@ -17,8 +17,8 @@ from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.blocks import Block, Memory, Outlet
 from tmbpy.tapes.scalar.graph import Graph, Nodes, as_nodes, join
 from tmbpy.tapes.scalar.group import Group, make_groups
-from tmbpy.tapes.scalar.lanes import Program
 from tmbpy.tapes.scalar.loading import Source
+from tmbpy.tapes.scalar.programs import Batch, Program
 from tmbpy.tapes.scalar.reverse import Seed, hessian, pullback, pushforward
 from tmbpy.tapes.scalar.stages import Stages
 from tmbpy.tapes.scalar.terms import find_shapes
@@ -29,7 +29,7 @@ _LARGE = 2**20  # nodes; such a graph grows for standard errors only when they a
 
 @dataclass(frozen=True, eq=False)
 class _Sweep:
-    programs: list[Program]
+    batch: Batch
     block: Block
     outlet: Outlet
 
@@ -61,7 +61,7 @@ def separate(source: Source, inputs: Inputs) -> tuple[Source, Memory, list[Group
 
 
 class Joint:
-    """Methods work at the point that `stages` was last moved to, and order x as u and then θ."""
+    """Methods work at the point of the last `move`, and order x as u and then θ."""
 
     def __init__(
         self, inputs: Inputs, source: Source, memory: Memory, groups: list[Group], ports: Nodes
@@ -93,10 +93,13 @@ class Joint:
         self._curvature_outlet = Outlet(
             self.stages.curvature.slots, as_nodes(base + self._positions)
         )
-        self._slopes = [group.slope() for group in self._with_effects]
-        self._expansions = [group.expansion(base) for group in self._with_effects]
-        self._fixed_values = [group.value() for group in groups if not group.is_random]
-        self._fixed_part, self._fixed_at = np.zeros(1), -1
+        start = memory.size
+        self._keeping = Batch([group.keep_fixed_parts() for group in self._with_effects])
+        self._kept = slice(start, memory.size)
+        self._slopes = Batch([group.slope() for group in self._with_effects])
+        self._expansions = Batch([group.expansion(base) for group in self._with_effects])
+        self._fixed_values = Batch([group.value() for group in groups if not group.is_random])
+        self._fixed_part, self._fixed_at, self._kept_at = np.zeros(1), -1, -1
 
     def prepare(self) -> None:
         """Build now what a fit and its standard errors need. Other sweeps wait for their use."""
@@ -129,9 +132,8 @@ class Joint:
     @property
     def hessian_cost(self) -> float:
         common = 1000 + self.stages.slope.cost + self._random
-        slope = common + sum(program.cost for program in self._slopes)
         extra = self.stages.curvature.cost + len(self._curvature)
-        return (common + extra + sum(program.cost for program in self._expansions)) / slope
+        return (common + extra + self._expansions.cost) / (common + self._slopes.cost)
 
     # Building the sweeps
 
@@ -150,8 +152,7 @@ class Joint:
     ) -> _Sweep:
         used = nodes != o.ZERO
         block = self.stages.scheduler.branch(nodes[used], after or self.stages.slope)
-        programs = [program for program in programs if program.finish]
-        return _Sweep(programs, block, Outlet(block.slots, as_nodes(targets[used])))
+        return _Sweep(Batch(programs), block, Outlet(block.slots, as_nodes(targets[used])))
 
     @cached_property
     def _gradient_nodes(self) -> Nodes:
@@ -234,8 +235,7 @@ class Joint:
 
     def _run(self, sweep: _Sweep, twice: bool = False) -> Vector:
         values, out = self._memory.values, np.zeros(2 * self._width if twice else self._width)
-        for program in sweep.programs:
-            program.run(values, out)
+        sweep.batch.run(values, out)
         if len(self._ports):
             parts = out.reshape(-1, self._width)[::-1, self._computed]
             self._write(self._seeds, parts.ravel())
@@ -243,19 +243,24 @@ class Joint:
         sweep.outlet.add(values, out)
         return out[: 1 + self._size]
 
-    def _start(self, size: int, programs: list[Program]) -> Vector:
+    def _start(self, size: int, batch: Batch) -> Vector:
         values, out = self._memory.values, np.zeros(size)
-        if self._fixed_values:
-            if self._fixed_at != self.stages.thetas:
-                self._fixed_part[0] = 0
-                for program in self._fixed_values:
-                    program.run(values, self._fixed_part)
-                self._fixed_at = self.stages.thetas
-            out[0] = self._fixed_part[0]
+        if self._fixed_values.programs and self._fixed_at != self.stages.thetas:
+            self._fixed_part[0] = 0
+            self._fixed_values.run(values, self._fixed_part)
+            self._fixed_at = self.stages.thetas
+        out[0] = self._fixed_part[0]
         self._slope_outlet.add(values, out)
-        for program in programs:
-            program.run(values, out)
+        batch.run(values, out)
         return out
+
+    def move(self, x: Vector) -> None:
+        self.stages.move(x)
+        if self._keeping.programs and self._kept_at != self.stages.thetas:
+            values = self._memory.values
+            values[self._kept] = 0
+            self._keeping.run(values, values, disjoint=True)
+            self._kept_at = self.stages.thetas
 
     def slope(self) -> Vector:
         """f and its gradient in u."""

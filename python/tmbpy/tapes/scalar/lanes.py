@@ -1,210 +1,130 @@
-"""Programs that run one small graph on many instances, a register of LANES instances at a time.
+"""The kernel that runs one small graph on many instances, a register of LANES at a time.
 
 Intermediate values stay in a few registers, which stay in the cache, and each instruction is
-straight vector code.
+straight vector code. An instruction is (op, register, a, b), where a and b are registers, or an
+access for INPUT and OUTPUT. An access is (base, step): instance i's address is base + step × i, or,
+if step is negative, base + index[~step + i].
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
-from tmbpy.arrays import Vector
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.arithmetic import evaluate
-from tmbpy.tapes.scalar.compiled import INT, INTS, REALS, TABLE, kernel
-from tmbpy.tapes.scalar.graph import Graph, Nodes
-from tmbpy.tapes.scalar.opcodes import OPERANDS
-from tmbpy.tapes.scalar.simd import LANES, apply_to_lanes, at, copy_lanes, put
+from tmbpy.tapes.scalar.compiled import INT, INTS, REALS, kernel
+from tmbpy.tapes.scalar.simd import LANES, WIDTH, apply_to_lanes, at, copy_lanes, put
 
-# An access is (base, step). Instance i's address is base + step × i, or, if step is negative,
-# base + index[~step + i]. An instruction is (op, register, a, b), where a and b are registers,
-# or an access for INPUT and OUTPUT.
-Access = tuple[int, int]
-_ACCUMULATE = o.COUNT  # adds register a to the instruction's, for an output that all share
-_ALIGNMENT = 64
+ACCUMULATE = o.COUNT  # adds register a to the instruction's, for an output that all instances share
 
 
-@kernel(INT, TABLE, INTS, INT, INTS, INTS, TABLE)
-def _allocate(code: Any, order: Any, setup: int, last: Any, registers: Any, program: Any) -> int:
-    """Write the rows as instructions in this order, reusing registers after their last use."""
-    for position in range(len(order)):
-        n = order[position]
-        for side in range(1, 1 + OPERANDS[code[n, 0]]):
-            operand = code[n, side]
-            # What the setup leaves for the loop is needed again on every pass.
-            lasting = last[operand] < 0 and position >= setup
-            last[operand] = (
-                -1 - len(order) if lasting else -1 - position if position < setup else position
-            )
-        last[n] = -1 - position if position < setup else position
-    count, free = 0, len(registers) - 1
-    for position in range(len(order)):
-        n = order[position]
-        op, operands = code[n, 0], OPERANDS[code[n, 0]]
-        a, b = code[n, 1], code[n, 2]
-        for side in range(1, 1 + operands):
-            operand = code[n, side]
-            if last[operand] == (-1 - position if position < setup else position):
-                registers[free], free, last[operand] = registers[operand], free - 1, len(order)
-        if operands:
-            a, b = registers[a], registers[code[n, operands]]
-        if op != o.OUTPUT and free < len(registers) - 1:
-            registers[n], free = registers[free + 1], free + 1
-        elif op != o.OUTPUT:
-            registers[n], count = count * LANES, count + 1
-        program[position, 0], program[position, 1] = op, a if op == o.OUTPUT else registers[n]
-        program[position, 2], program[position, 3] = a, b
-    return count
+def _transfer(reading: bool, indexed: bool) -> Any:
+    """A kernel's `transfer(r, register, memory, base, index, step)` of a whole register, unrolled.
+
+    Lane i is at base + index[step + i], or at base + step × i. Writing adds.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        r, memory, index = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]).data
+            for k in (0, 2, 4)
+        )
+        register, base, step = arguments[1::2]
+        r, memory = builder.gep(r, [register]), builder.gep(memory, [base])
+        vector = ir.VectorType(ir.DoubleType(), WIDTH)
+        lanes = ir.Constant(vector, ir.Undefined)
+        for i in range(LANES):
+            if indexed:
+                entry = builder.load(builder.gep(index, [builder.add(step, step.type(i))]))
+                place = builder.gep(memory, [builder.sext(entry, step.type)])
+            else:
+                place = builder.gep(memory, [builder.mul(step, step.type(i))])
+            if not reading:
+                lane = builder.load(builder.gep(r, [step.type(i)]))
+                builder.store(builder.fadd(builder.load(place), lane), place)
+                continue
+            # Whole vectors are stored, since a vector load stalls behind scalar stores.
+            lanes = builder.insert_element(lanes, builder.load(place), step.type(i % WIDTH))
+            if i % WIDTH == WIDTH - 1:
+                start = builder.gep(r, [step.type(i + 1 - WIDTH)])
+                builder.store(lanes, builder.bitcast(start, vector.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    def transfer(
+        _: Any, r: Any, register: Any, memory: Any, base: Any, index: Any, step: Any
+    ) -> Any:
+        return types.void(r, types.intp, memory, types.intp, index, types.intp), generate
+
+    return intrinsic(transfer)
 
 
-@kernel(None, INTS, INT, INT, INT, INT, INTS, REALS, REALS, REALS, inner=True)
-def _execute(
-    program: Any,
-    start: int,
-    stop: int,
-    first: int,
-    count: int,
-    index: Any,
-    v: Any,
-    r: Any,
-    out: Any,
+_read, _gather = _transfer(reading=True, indexed=False), _transfer(reading=True, indexed=True)
+_write, _scatter = _transfer(reading=False, indexed=False), _transfer(reading=False, indexed=True)
+
+
+@kernel(None, INT, INT, INT, INT, INT, INT, INTS, REALS, REALS, REALS, inner=True)
+def _step_by_lane(
+    op: int, to: int, a: int, b: int, first: int, count: int, index: Any, v: Any, r: Any, out: Any
 ) -> None:
-    """Run instructions on `count` instances from `first`."""
-    for p in range(4 * start, 4 * stop, 4):
-        op, to = np.int64(at(program, p)), np.int64(at(program, p + 1))
-        a, b = np.int64(at(program, p + 2)), np.int64(at(program, p + 3))
-        if apply_to_lanes(op, r, to, a, b):
-            continue
-        if op == o.INPUT:
-            if b == 1 and count == LANES:
-                copy_lanes(r, to, v, a + first)
-            elif b >= 0:
-                for i in range(count):
-                    put(r, to + i, at(v, a + b * (first + i)))
+    """An instruction with no vector form, or one on the last few instances."""
+    for i in range(count):
+        if op == o.INPUT or op == o.OUTPUT:
+            address = a + (b * (first + i) if b >= 0 else index[~b + first + i])
+            if op == o.INPUT:
+                r[to + i] = v[address]
             else:
-                for i in range(count):
-                    put(r, to + i, at(v, a + at(index, ~b + first + i)))
-        elif op == o.OUTPUT:
-            if b >= 0:
-                for i in range(count):
-                    target = a + b * (first + i)
-                    put(out, target, at(out, target) + at(r, to + i))
-            else:
-                for i in range(count):
-                    target = a + at(index, ~b + first + i)
-                    put(out, target, at(out, target) + at(r, to + i))
-        elif op == _ACCUMULATE and count == LANES:
-            apply_to_lanes(o.ADD, r, to, to, a)
-        elif op == _ACCUMULATE:
-            for i in range(count):
-                put(r, to + i, at(r, to + i) + at(r, a + i))
+                out[address] += r[to + i]
+        elif op == ACCUMULATE:
+            r[to + i] += r[a + i]
         else:
-            for i in range(count):
-                put(r, to + i, evaluate(op, at(r, a + i), at(r, b + i)))
+            put(r, to + i, evaluate(op, at(r, a + i), at(r, b + i)))
 
 
-@kernel(None, TABLE, INTS, INT, INT, INT, INTS, REALS, REALS, REALS)
-def _run(
-    program: Any,
-    flat: Any,
-    setup: int,
-    finish: int,
-    instances: int,
-    index: Any,
-    v: Any,
-    r: Any,
-    out: Any,
+@kernel(None, INTS, INT, INT, INT, INT, INTS, REALS, REALS, REALS)
+def run_lanes(
+    code: Any, loop: int, sums: int, start: int, stop: int, index: Any, v: Any, r: Any, out: Any
 ) -> None:
-    for p in range(setup):
-        op, to, a, b = program[p, 0], program[p, 1], program[p, 2], program[p, 3]
+    """Add the outputs of instances start:stop to `out`.
+
+    code[:loop] computes what all instances share, and code[sums:] lists the outputs that they share.
+    """
+    for p in range(0, loop, 4):
+        op, to, a, b = code[p], code[p + 1], code[p + 2], code[p + 3]
         if op == o.CONST:
-            bits = (np.int64(b) << 32) | (np.int64(a) & 0xFFFFFFFF)
-            value = np.int64(bits).view(np.float64)
+            value = np.int64((np.int64(b) << 32) | (np.int64(a) & 0xFFFFFFFF)).view(np.float64)
         else:
             value = v[a] if op == o.INPUT else evaluate(op, r[a], r[b])
         for i in range(LANES):
             put(r, to + i, value)
-    for p in range(finish, len(program)):
+    for p in range(sums, len(code), 4):
         for i in range(LANES):
-            put(r, program[p, 1] + i, 0.0)
-    for first in range(0, instances, LANES):
-        _execute(flat, setup, finish, first, min(LANES, instances - first), index, v, r, out)
-    for p in range(finish, len(program)):
+            put(r, at(code, p + 1) + i, 0.0)
+    for first in range(start, stop, LANES):
+        count, q = min(LANES, stop - first), loop
+        while q < sums:
+            op, to = np.int64(at(code, q)), np.int64(at(code, q + 1))
+            a, b, q = np.int64(at(code, q + 2)), np.int64(at(code, q + 3)), q + 4
+            if op == ACCUMULATE and count == LANES:
+                op, b = o.ADD, to
+            if apply_to_lanes(op, r, to, a, b):
+                continue
+            if count < LANES or op > o.OUTPUT:
+                _step_by_lane(op, to, a, b, first, count, index, v, r, out)
+            elif op == o.INPUT and b == 1:
+                copy_lanes(r, to, v, a + first)
+            elif op == o.INPUT and b >= 0:
+                _read(r, to, v, a + b * first, index, b)
+            elif op == o.INPUT:
+                _gather(r, to, v, a, index, ~b + first)
+            elif b >= 0:
+                _write(r, to, out, a + b * first, index, b)
+            else:
+                _scatter(r, to, out, a, index, ~b + first)
+    for p in range(sums, len(code), 4):
         total = 0.0
         for i in range(LANES):
-            total += at(r, program[p, 1] + i)
-        out[program[p, 2]] += total
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """A setup for what all instances share, a loop, and the sums of outputs that they share."""
-
-    instructions: Nodes
-    flat: Nodes
-    setup: int
-    finish: int
-    instances: int
-    index: Nodes
-    registers: Vector
-
-    @property
-    def cost(self) -> int:
-        """In operations of a block, which take about four times as long as a lane's."""
-        return (self.finish - self.setup) * self.instances // 4
-
-    def run(self, values: Vector, out: Vector) -> None:
-        """Add the outputs of all instances to `out`."""
-        _run(
-            self.instructions, self.flat, self.setup, self.finish, self.instances,
-            self.index, values, self.registers, out,
-        )  # fmt: skip
-
-
-def _order(code: Nodes, varying: np.ndarray) -> Nodes:
-    """Shared nodes first; then inputs just before their first use, and outputs at once."""
-    positions = 3 * np.arange(len(code))
-    outputs = code[:, 0] == o.OUTPUT
-    positions[outputs] = positions[code[outputs, 1]] + 1
-    first_use = np.full(len(code), 3 * len(code))
-    for side in (1, 2):
-        users = np.flatnonzero(OPERANDS[code[:, 0]] >= side)
-        np.minimum.at(first_use, code[users, side], positions[users])
-    inputs = varying & (code[:, 0] == o.INPUT) & (first_use > positions + 1)
-    early = np.zeros(len(code), bool)
-    early[code[outputs, 1]] = True
-    positions[inputs & ~early] = first_use[inputs & ~early] - 1
-    return np.lexsort((positions, varying | outputs)).astype(np.int32)
-
-
-def _aligned(count: int) -> Vector:
-    padded = np.zeros(count + _ALIGNMENT // 8)
-    return padded[-padded.ctypes.data % _ALIGNMENT // 8 :][:count]
-
-
-def compile_lanes(
-    graph: Graph, outputs: Nodes, writes: Nodes, reads: Nodes, index: Nodes, instances: int
-) -> Program:
-    """A program that adds outputs[k] at the access writes[k]. Input k is read at reads[k]."""
-    inputs = graph.find(o.INPUT)
-    inputs = inputs[graph.rows[inputs, 1] < len(reads)]
-    varies = graph.spread(inputs, reads[graph.rows[inputs, 1], 1] != 0)
-    varying = np.append(varies[graph.uses(outputs) > 0], np.ones(len(outputs))) > 0
-    code = graph.template(outputs)
-    order, setup = _order(code, varying), int((~varying).sum())
-    body = np.empty_like(code)
-    scratch = np.zeros(len(code), np.int32), np.empty(2 * len(code), np.int32)
-    count = _allocate(code, order, setup, *scratch, body)
-    reading, writing = body[:, 0] == o.INPUT, np.flatnonzero(body[:, 0] == o.OUTPUT)
-    body[reading, 2:] = reads[body[reading, 2]]
-    body[writing, 2:] = writes[order[writing] - (len(code) - len(outputs))]
-    shared = writing[body[writing, 3] == 0]
-    sums = body[shared]
-    sums[:, 1] = (count + np.arange(len(shared))) * LANES
-    body[shared, 0], body[shared, 2], body[shared, 1] = _ACCUMULATE, body[shared, 1], sums[:, 1]
-    instructions = np.concatenate([body, sums])
-    registers = _aligned((count + len(shared)) * LANES)
-    return Program(
-        instructions, instructions.ravel(), setup, len(body), instances, index, registers
-    )
+            total += at(r, at(code, p + 1) + i)
+        out[code[p + 2]] += total

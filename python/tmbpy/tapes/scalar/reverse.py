@@ -127,7 +127,8 @@ def _propagate(
                 other = instantiate(store, code, starts[rule], starts[rule + 1], operands, work)
             if nodes[other, 0] == o.NEG:
                 other, sign = nodes[other, 1], _NEGATED
-            term = emit(store, times, weight, other)
+            # 0^p is flat in p, though log 0 makes the weights infinite.
+            term = emit(store, o.MULZ if op == o.POW and side else times, weight, other)
         _accumulate(store, adjoints, flags, operand, term, flag ^ sign)
 
 

@@ -53,7 +53,7 @@ class ScalarTape:
 
     def _at(self, x: Vector) -> Joint:
         x = _vector("x", x, self._size)
-        self._joint.stages.move(x)
+        self._joint.move(x)
         if not self._joint.stages.guards_hold:
             self._follow(x)
         return self._joint
@@ -70,7 +70,7 @@ class ScalarTape:
             old, new = self._pattern, self._joint.pattern
             if not (np.array_equal(old.starts, new.starts) and np.array_equal(old.rows, new.rows)):
                 self._pattern = new
-        self._joint.stages.move(x)
+        self._joint.move(x)
 
     def update_data(self, name: str, values: Any) -> None:
         """Give an updatable data item new values. `record` must use them too from now on."""

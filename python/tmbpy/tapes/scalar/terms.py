@@ -24,6 +24,7 @@ _REPEATED_SIZE = 2  # so small a function of the random effects is computed agai
 _CALL_SIZE = 10
 _MAX_SIZE = 50_000
 _MIN_INSTANCES, _MIN_WORK, _MAX_SHAPES = 16, 2000, 256
+_STREAMS = 8
 _PRIME = 0x2545F4914F6CDD1D
 
 
@@ -218,6 +219,20 @@ def _common(prints: Index, sizes: Nodes) -> list[Index]:
     return [order[firsts[k] : firsts[k] + counts[k]] for k in best if work[k] >= _MIN_WORK]
 
 
+def _interleaved(shape: Shape) -> Shape:
+    """Neighbours that add to the same effect wait for each other, so set such instances apart."""
+    leaves = shape.leaves[shape.code[shape.code[:, 0] == o.INPUT, 2] == o.RANDOM]
+    repeats = (leaves[:, 1:] == leaves[:, :-1]).mean(axis=1)
+    if not ((repeats > 1 / 2) & (repeats < 1)).any():
+        return shape
+    count = leaves.shape[1]
+    order = np.arange(count + -count % _STREAMS).reshape(_STREAMS, -1).T.ravel()
+    order = order[order < count]
+    return Shape(
+        shape.code, shape.leaves.take(order, axis=1), shape.coefficients.take(order, axis=1)
+    )
+
+
 def find_shapes(
     graph: Graph, library: Library, objective: int, kinds: Flags
 ) -> tuple[list[Shape], Nodes, Vector]:
@@ -238,7 +253,7 @@ def find_shapes(
         leaves = np.empty(((model[:, 0] == o.INPUT).sum(), len(instances)), np.int32)
         if _list_leaves(*walk, instances, model, leaves) == 0:
             its = starts[instances] + np.arange((model[:, 0] == o.OUTPUT).sum())[:, None]
-            shapes.append(Shape(model, leaves, coefficients[its]))
+            shapes.append(_interleaved(Shape(model, leaves, coefficients[its])))
             left[its] = False
     order = np.flatnonzero(left)[np.argsort(terms[left])]
     return shapes, terms[order], coefficients[order]

@@ -1,0 +1,60 @@
+"""Large and deep recordings, against closed forms. A quadratic cost would not finish."""
+
+import numpy as np
+import pytest
+import scipy.special
+import scipy.stats
+from scalar_recorder import assert_close, tape_of
+from tmbpy.tapes.scalar import programs
+
+SIZE = 100_000
+
+
+def rotated(m, start):
+    return m.recurse(SIZE, start, lambda state: m.op("asinh", m.op("sinh", state)))
+
+
+def test_a_deep_recursion():
+    tape = tape_of(lambda m, x: rotated(m, x[0] * x[1]) ** 3, [0.5, 1], [0])
+    x = np.array([0.5, 1.0])
+    np.testing.assert_allclose(np.hstack(tape.expansion(x)), [0.125, 0.75, 3], rtol=1e-8)
+    np.testing.assert_allclose(tape.hessian_pullback(x, np.ones(1)), [6.75, 9.375], rtol=1e-8)
+
+
+@pytest.mark.parametrize("position", [0, SIZE])
+def test_an_effect_that_reaches_every_term_through_a_deep_recursion(position):
+    others = np.delete(np.arange(SIZE + 1), position)
+    x = np.full(SIZE + 1, 0.5)
+    tape = tape_of(
+        lambda m, x: ((x[others] - rotated(m, x[position])) ** 2).sum(), x, range(SIZE + 1)
+    )
+    hessian = tape.pattern.matrix(tape.expansion(x)[2])
+    assert tape.pattern.entries == 2 * SIZE + 1
+    expected = np.insert(np.full(SIZE, -2.0), position, 2 * SIZE)
+    np.testing.assert_allclose(hessian[[position]].toarray()[0], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_grouped_counts(monkeypatch, threads):
+    monkeypatch.setattr(programs, "get_threads", lambda: threads)
+    monkeypatch.setattr(programs, "_COST_A_THREAD", 1000)
+    rng, groups = np.random.default_rng(0), 50
+    group, y = np.sort(rng.integers(groups, size=SIZE // 7)), rng.poisson(3, SIZE // 7) * 1.0
+
+    def model(m, x):
+        mean = m.op("exp", x[group] + x[groups])
+        return -m.call("dnbinom_mu", y, x[groups + 1], mean).sum()
+
+    tape = tape_of(model, np.ones(groups + 2), range(groups + 1))
+    for size in (2.0, 5.0):
+        x = np.append(rng.normal(size=groups + 1), size)
+        mean = np.exp(x[group] + x[groups])
+        value, slope, curvature = tape.expansion(x)
+        assert_close(value, -scipy.stats.nbinom.logpmf(y, size, size / (size + mean)).sum())
+        first = np.bincount(group, size * (mean - y) / (size + mean))
+        assert_close(slope, np.append(first, first.sum()))
+        second = np.bincount(group, size * mean * (size + y) / (size + mean) ** 2)
+        assert_close(curvature[tape.pattern.diagonal], np.append(second, second.sum()))
+        in_size = scipy.special.digamma(y + size) - scipy.special.digamma(size)
+        in_size += (mean - y) / (size + mean) - np.log1p(mean / size)
+        assert_close(tape.hessian_pullback(x, 0 * curvature)[-1], -in_size.sum())
