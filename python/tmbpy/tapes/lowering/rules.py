@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tmbpy.arrays import Index
+from tmbpy.distributions.callbacks import SPECIAL
 from tmbpy.distributions.multivariate import invert_covariance
 from tmbpy.tapes.array.builder import Builder
 from tmbpy.tapes.array.concrete import STRUCTURAL
@@ -78,6 +79,9 @@ class Lowering:
     def _rsqrt(self, step: Step, x: Index) -> Index:
         return self._over(1.0, self.writer.apply(o.SQRT, x))
 
+    def _clamp(self, step: Step, low: Index, x: Index, high: Index) -> Index:
+        return self.writer.apply(o.MIN, self.writer.apply(o.MAX, x, low), high)
+
     def _not(self, step: Step, x: Index) -> Index:
         if step.outputs[0].dtype.kind != "b":
             raise CannotLower("it inverts the bits of an integer")
@@ -129,6 +133,8 @@ class Lowering:
         name = "" if is_user_file(origin.func_filename or "") else origin.func_name
         if name == "logaddexp":
             return self.writer.elementwise("logspace_add", *inputs)
+        if name in SPECIAL:
+            return self.writer.elementwise(name, *inputs)
         if name == invert_covariance.__name__:
             return matrices.inverse_positive(self.writer, step, inputs[-1])
         raise CannotLower(f"`{origin.func_name}` has its own derivative rule")
