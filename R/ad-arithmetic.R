@@ -13,13 +13,10 @@ ad_unary_ops <- c(
   lgamma = "LGAMMA", digamma = "DIGAMMA"
 )
 
-# R's name of an operation -> its opcode, filled on first use.
-ad_opcode_cache <- new.env(parent = emptyenv())
-
-ad_opcode <- function(generic) {
-  name <- c(ad_binary_ops, ad_unary_ops)[generic]
-  if (is.na(name)) NULL else (ad_opcode_cache[[generic]] <- ad_op[[name]])
-}
+# From R's name of an operation to its opcode. The opcodes' own file is loaded after this one.
+ad_opcode_table <- function(ops) list2env(stats::setNames(mget(ops, ad_op), names(ops)))
+delayedAssign("ad_arithmetic_opcodes", ad_opcode_table(ad_binary_ops[1:5]))
+delayedAssign("ad_math_opcodes", ad_opcode_table(ad_unary_ops))
 
 ad_recycle <- function(x, n) if (length(x) == n) x else rep_len(x, n)
 
@@ -28,20 +25,24 @@ ad_recycle <- function(x, n) if (length(x) == n) x else rep_len(x, n)
 ad_elementwise <- function(operands, n, fold, emit, condition = FALSE) {
   parts <- lapply(operands, ad_parts)
   varies <- FALSE
-  missing <- FALSE
+  # NA or NaN where an operand is that constant, and otherwise 0.
+  gaps <- 0
   for (part in parts) {
     variable <- !is.null(part$node)
     if (variable && anyNA(part$node)) variable <- !is.na(part$node)
     varies <- varies | (if (length(variable) == 1L) variable else ad_recycle(variable, n))
-    if (anyNA(part$value)) missing <- missing | ad_recycle(is.na(part$value) & !variable, n)
+    if (anyNA(part$value)) {
+      gaps <- gaps + ad_recycle(replace(part$value, variable | !is.na(part$value), 0), n)
+    }
   }
+  missing <- is.na(gaps)
   nodes <- function() lapply(parts, function(part) ad_recycle(ad_fill(part), n))
   live <- varies & !missing
   if (all(live)) {
     return(ad_encode(emit(nodes()), condition))
   }
   if (any(missing)) ad_note_missing()
-  z <- rep_len(NA_complex_, n)
+  z <- rep_len(as.complex(gaps), n)
   constant <- which(!ad_recycle(varies, n))
   if (length(constant) > 0L) {
     z[constant] <- do.call(fold, lapply(parts, function(part) ad_recycle(part$value, n)[constant]))
@@ -72,13 +73,13 @@ ad_unary <- function(op, fold, x) {
 # For one element: its node + 1, 0 for a constant, and -1 for what needs the general path.
 ad_position <- function(z, base) {
   if (!is.complex(z)) {
-    return(if ((is.numeric(z) || is.logical(z)) && !is.na(z)) 0 else -1)
+    return(if ((is.numeric(z) || is.logical(z)) && !is.na(z)) 0L else -1L)
   }
   if (is.na(z)) {
-    return(-1)
+    return(-1L)
   }
   k <- Im(z) - base
-  if (Re(z) == 1 / k) k else if (k == -base) 0 else -1
+  if (Re(z) == 1 / k) as.integer(k) else if (k == -base) 0L else -1L
 }
 
 ad_operate <- function(generic, e1, e2) {
@@ -94,18 +95,21 @@ ad_operate <- function(generic, e1, e2) {
     "%%" = e1 - floor(e1 / e2) * e2,
     "&" = ad_binary(ad_op$MIN, base, e1 != 0, e2 != 0),
     "|" = ad_binary(ad_op$MAX, base, e1 != 0, e2 != 0),
-    ad_binary(ad_opcode(generic), base, e1, e2)
+    ad_binary(ad_op[[ad_binary_ops[[generic]]]], base, e1, e2)
   )
 }
 
 ad_operate_unary <- function(generic, x) {
+  if (generic == "-" && !isS4(x)) {
+    return(ad_apply_unary(ad_op$NEG, generic, x))
+  }
   if (!ad_varies(x)) {
     return(get(generic, baseenv())(ad_plain(x)))
   }
   switch(generic,
     "+" = x,
     "!" = x == 0,
-    "-" = if (isS4(x)) x * -1 else ad_apply_unary(ad_op$NEG, `-`, x)
+    "-" = x * -1
   )
 }
 
@@ -115,46 +119,41 @@ Ops.advector <- function(e1, e2) {
   if (missing(e2)) {
     return(ad_operate_unary(.Generic, e1))
   }
-  op <- ad_opcode_cache[[.Generic]]
+  op <- ad_arithmetic_opcodes[[.Generic]]
   tape <- ad_state$tape
   x <- unclass(e1)
   y <- unclass(e2)
-  if (length(x) == 1L && length(y) == 1L && !is.null(op) && !is.null(tape) && op < ad_op$LT) {
+  if (length(x) == 1L && length(y) == 1L && !is.null(op) && !is.null(tape)) {
     base <- tape$base
     a <- ad_position(x, base)
     b <- ad_position(y, base)
-    if (a >= 0 && b >= 0 && a + b > 0) {
-      a <- if (a == 0) ad_push_constants(Re(x)) else as.integer(a) - 1L
-      b <- if (b == 0) ad_push_constants(Re(y)) else as.integer(b) - 1L
-      k <- tape$size + 1L
-      if (k > length(tape$op)) ad_grow(tape, c("op", "a", "b"), k)
-      tape$op[k] <- op
-      tape$a[k] <- a
-      tape$b[k] <- b
-      tape$size <- k
+    if (a >= 0L && b >= 0L && (a > 0L || b > 0L)) {
+      if (a == 0L) a <- tape$push_constants(Re(x))
+      if (b == 0L) b <- tape$push_constants(Re(y))
+      k <- tape$push_node(op, a - 1L, b - 1L)
       # The sum is only there for its names and dimensions.
       z <- x + y
-      z[1L] <- 1 / k + (k + base) * 1i
-      oldClass(z) <- "advector"
-      return(z)
+      z[[1L]] <- 1 / k + (k + base) * 1i
+      return(`oldClass<-`(z, "advector"))
     }
   }
   ad_operate(.Generic, e1, e2)
 }
 
-ad_apply_unary <- function(op, fold, x) {
+# `generic` is R's name of the operation.
+ad_apply_unary <- function(op, generic, x) {
   z <- unclass(x)
   tape <- ad_state$tape
   if (length(z) == 1L && !is.null(tape)) {
     a <- ad_position(z, tape$base)
-    if (a > 0) {
-      k <- ad_push(op, as.integer(a) - 1L) + 1
-      z[1L] <- 1 / k + (k + tape$base) * 1i
-      oldClass(z) <- "advector"
-      return(z)
+    if (a > 0L) {
+      k <- tape$push_node(op, a - 1L, 0L)
+      z[[1L]] <- 1 / k + (k + tape$base) * 1i
+      return(`oldClass<-`(z, "advector"))
     }
   }
-  if (ad_varies(x)) ad_unary(op, fold, x) else fold(ad_plain(x))
+  plain <- get(generic, baseenv())
+  if (ad_varies(x)) ad_unary(op, plain, x) else plain(ad_plain(x))
 }
 
 ad_round <- function(x, digits = 0) {
@@ -163,10 +162,9 @@ ad_round <- function(x, digits = 0) {
 
 #' @export
 Math.advector <- function(x, ...) {
-  op <- ad_opcode_cache[[.Generic]]
-  if (is.null(op)) op <- ad_opcode(.Generic)
+  op <- ad_math_opcodes[[.Generic]]
   if (!is.null(op) && ...length() == 0L) {
-    return(ad_apply_unary(op, get(.Generic, baseenv()), x))
+    return(ad_apply_unary(op, .Generic, x))
   }
   if (!ad_any_varies(list(x, ...))) {
     return(do.call(.Generic, lapply(list(x, ...), ad_plain)))

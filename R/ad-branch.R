@@ -6,7 +6,7 @@ ad_guard <- function(x) {
   values <- ad_values(x, strict = TRUE)
   nodes <- ad_parts(x)$node
   variable <- which(!is.na(nodes))
-  if (length(variable) > 0L) ad_push_guards(nodes[variable], values[variable])
+  if (length(variable) > 0L) ad_state$tape$push_guards(nodes[variable], values[variable])
   values
 }
 

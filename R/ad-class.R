@@ -129,6 +129,7 @@ ad_codes <- function(x) {
 
 # `value` holds the constants. `node` is NA for those, and NULL if `x` is plain.
 ad_parts <- function(x) {
+  if (isS4(x)) x <- ad_dense(x)
   if (!is.complex(x)) {
     ad_check_numeric(x)
     return(list(value = as.double(x), node = NULL))

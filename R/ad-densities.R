@@ -3,16 +3,15 @@
 
 # Calls the engine's elementwise function `name`, recycling its operands as R's densities do.
 ad_special <- function(name, operands) {
-  z <- unlist(operands, use.names = FALSE)
-  if (!is.complex(z)) {
-    return(ad_recycled_like(ad_plain_elementwise(name, lapply(operands, ad_dense)), operands))
+  scalar <- ad_scalar_special(name, operands)
+  if (!is.null(scalar)) {
+    return(scalar)
   }
-  if (length(z) == length(operands) && !anyNA(z) && !is.null(ad_state$tape)) {
-    scalar <- ad_scalar_special(name, z, operands)
-    if (!is.null(scalar)) {
-      return(scalar)
-    }
+  if (!ad_any_varies(operands)) {
+    operands <- lapply(operands, function(x) ad_dense(ad_plain(x)))
+    return(ad_recycled_like(ad_plain_elementwise(name, operands), operands))
   }
+  operands <- lapply(operands, ad_dense)
   sizes <- lengths(operands)
   n <- if (all(sizes > 0L)) max(sizes) else 0L
   fold <- function(...) ad_plain_elementwise(name, list(...))
@@ -21,19 +20,25 @@ ad_special <- function(name, operands) {
 }
 
 # The short path of scalar loops; NULL if it does not apply.
-ad_scalar_special <- function(name, z, operands) {
-  base <- ad_state$tape$base
-  k <- Im(z) - base
-  constant <- k == -base
-  result <- unclass(operands[[1L]])
-  if (all(constant) || !all(constant | Re(z) == 1 / k) || any(lengths(operands) != 1L)) {
+ad_scalar_special <- function(name, operands) {
+  tape <- ad_state$tape
+  if (is.null(tape)) {
     return(NULL)
   }
-  k[constant] <- ad_push_constants(Re(z)[constant]) + 1
-  k <- ad_push_call(name, as.integer(k) - 1L, 1L) + 1
-  result[1L] <- 1 / k + (k + base) * 1i
-  oldClass(result) <- "advector"
-  result
+  base <- tape$base
+  at <- integer(length(operands))
+  for (k in seq_along(at)) {
+    x <- unclass(operands[[k]])
+    at[k] <- if (length(x) == 1L) ad_position(x, base) else -1L
+  }
+  if (min(at) < 0L || max(at) == 0L) {
+    return(NULL)
+  }
+  for (k in seq_along(at)) if (at[k] == 0L) at[k] <- tape$push_constants(Re(unclass(operands[[k]])))
+  k <- ad_push_call(name, at - 1L, 1L) + 1
+  z <- unclass(operands[[1L]])
+  z[[1L]] <- 1 / k + (k + base) * 1i
+  `oldClass<-`(z, "advector")
 }
 
 ad_recycled_like <- function(values, operands) {
@@ -96,54 +101,40 @@ ad_tail <- function(name, operands, lower.tail, log.p) {
   ad_special(paste0(name, if (!lower.tail) "_upper", if (log.p) "_log"), operands)
 }
 
-# The overload of stats::<name>, with its arguments and defaults.
+# The overload of stats::<name>, with its arguments and defaults. It is written out for each
+# function, since scalar loops call it once a step, on AD values and on plain numbers.
 ad_distribution_function <- function(name) {
   base <- getExportedValue("stats", name)
   arguments <- names(formals(base))
-  operands <- lapply(c(arguments[1L], ad_families[[substring(name, 2L)]]), as.name)
-  prologue <- list(if ("ncp" %in% arguments) {
-    bquote(if (!missing(ncp)) {
-      return(ad_noncentral(.(name), match.call(), environment()))
-    })
-  })
-  engine_name <- name
-  if (endsWith(name, "nbinom")) {
-    operands[[3L]] <- quote(if (missing(mu)) prob else mu)
-    engine_name <- bquote(if (missing(mu)) .(name) else .(paste0(name, "_mu")))
+  flags <- intersect(arguments, c("log", "lower.tail", "log.p"))
+  symbols <- function(labels) lapply(stats::setNames(nm = labels), as.name)
+  variant <- function(engine_name, parameters) {
+    operands <- symbols(c(arguments[1L], parameters))
+    either <- function(left, right) call("||", left, right)
+    special <- lapply(operands, function(x) bquote(is.complex(.(x)) || isS4(.(x))))
+    record <- if (startsWith(name, "d")) quote(ad_density) else quote(ad_tail)
+    call(
+      "if", Reduce(either, special),
+      as.call(c(record, engine_name, as.call(c(quote(list), unname(operands))), symbols(flags))),
+      as.call(c(base, operands, symbols(flags)))
+    )
   }
-  record <- if (startsWith(name, "d")) {
-    bquote(ad_density(.(engine_name), operands, log))
-  } else {
-    bquote(ad_tail(.(engine_name), operands, lower.tail, log.p))
+  code <- variant(name, ad_families[[substring(name, 2L)]])
+  if ("mu" %in% arguments) {
+    code <- call("if", quote(missing(mu)), code, variant(paste0(name, "_mu"), c("size", "mu")))
   }
-  code <- bquote(splice = TRUE, {
-    ..(prologue)
-    operands <- list(..(operands))
-    if (!ad_any_varies(operands)) {
-      return(ad_call_plain(.(name), match.call(), environment()))
-    }
-    for (k in seq_along(operands)) if (isS4(operands[[k]])) operands[[k]] <- ad_dense(operands[[k]])
-    .(record)
-  })
+  if ("ncp" %in% arguments) {
+    code <- bquote(if (missing(ncp)) .(code) else ad_noncentral(.(name), match.call(), environment()))
+  }
   as.function(c(formals(base), code), envir = topenv())
 }
 
-# Calls stats::<name> with the arguments that the overload's `frame` was given.
-ad_call_plain <- function(name, call, frame) {
-  arguments <- mget(names(call)[-1L], frame)
-  for (k in seq_along(arguments)) {
-    if (is.object(arguments[[k]])) arguments[[k]] <- ad_dense(ad_plain(arguments[[k]]))
-  }
-  call[-1L] <- lapply(names(arguments), as.name)
-  call[[1L]] <- as.name(name)
-  eval(call, arguments, asNamespace("stats"))
-}
-
 ad_noncentral <- function(name, call, frame) {
-  if (ad_any_varies(mget(names(call)[-1L], frame))) {
+  arguments <- mget(names(call)[-1L], frame)
+  if (ad_any_varies(arguments)) {
     ad_stop_unsupported(paste0(name, "(ncp = )"), "Leave out `ncp` for the central distribution.")
   }
-  ad_call_plain(name, call, frame)
+  do.call(getExportedValue("stats", name), lapply(arguments, ad_plain))
 }
 
 ad_dmultinom <- function(x, size = NULL, prob, log = FALSE) {

@@ -5,15 +5,15 @@ ad_reserve_values <- function(tape) {
   before <- length(tape$known)
   if (before < tape$size) {
     ad_grow(tape, c("values", "known"), tape$size)
-    tape$known[(before + 1L):length(tape$known)] <- FALSE
+    tape$set_known(before:(length(tape$known) - 1L), FALSE)
   }
 }
 
 ad_set_values <- function(nodes, values) {
   tape <- ad_state$tape
   ad_reserve_values(tape)
-  tape$values[nodes + 1L] <- values
-  tape$known[nodes + 1L] <- TRUE
+  tape$set_values(nodes, values)
+  tape$set_known(nodes, TRUE)
 }
 
 ad_matrix_calls <- c("matmul", "matinv", "solve", "logdet", "cholesky", "matinvpd", "sparse_logdet")
@@ -58,7 +58,7 @@ ad_edges <- function(nodes) {
   tape <- ad_state$tape
   op <- tape$op[nodes + 1L]
   first <- which(op >= ad_op$ADD)
-  second <- which(op >= ad_op$ADD & op < ad_op$NEG)
+  second <- which(ad_is_binary(op))
   from <- list(first, second)
   to <- list(tape$a[nodes[first] + 1L], tape$b[nodes[second] + 1L])
   calls <- ad_call_of(nodes)
@@ -76,12 +76,12 @@ ad_unknown_ancestors <- function(nodes) {
   tape <- ad_state$tape
   found <- list()
   # `known` doubles as the mark of a visit, so that a search costs only what it finds.
-  on.exit(tape$known[unlist(found) + 1L] <- FALSE)
+  on.exit(tape$set_known(unlist(found), FALSE))
   repeat {
     nodes <- unique(nodes[!tape$known[nodes + 1L]])
     if (length(nodes) == 0L) break
     found[[length(found) + 1L]] <- nodes
-    tape$known[nodes + 1L] <- TRUE
+    tape$set_known(nodes, TRUE)
     nodes <- ad_edges(nodes)$to
   }
   sort.int(as.integer(unlist(found)), method = "radix")
@@ -93,6 +93,14 @@ ad_plain_op <- function(op) {
   switch(name,
     ERF = function(x) 2 * stats::pnorm(x * sqrt(2)) - 1,
     ERFC = function(x) 2 * stats::pnorm(-x * sqrt(2)),
+    POLYGAMMA = psigamma,
+    MULZ = function(a, b) replace(a * b, which(a == 0 | b == 0), 0),
+    KEEP = ,
+    PICK = function(a, b) replace(b, which(a == 0), 0),
+    DROP = ,
+    OMIT = function(a, b) replace(b, is.na(a) | a != 0, 0),
+    LOGISTIC = stats::plogis,
+    STOP = identity,
     get(names(generics)[match(name, generics)], baseenv())
   )
 }
@@ -146,10 +154,11 @@ ad_evaluate_op <- function(op, nodes) {
   if (op == ad_op$CONST) {
     return(ad_set_values(nodes, tape$constants[a]))
   }
-  b <- if (op < ad_op$NEG) tape$b[nodes + 1L] + 1L else a
+  binary <- ad_is_binary(op)
+  b <- if (binary) tape$b[nodes + 1L] + 1L else a
   ready <- tape$known[a] & tape$known[b]
   x <- tape$values[a[ready]]
-  values <- if (op < ad_op$NEG) ad_plain_op(op)(x, tape$values[b[ready]]) else ad_plain_op(op)(x)
+  values <- if (binary) ad_plain_op(op)(x, tape$values[b[ready]]) else ad_plain_op(op)(x)
   if (is.logical(values)) values[is.na(values)] <- op == ad_op$NE
   ad_set_values(nodes[ready], values)
 }

@@ -29,14 +29,14 @@ ad_replay <- function(recording, x) {
   args <- ad_move_args(ad_unpack(recording$args), b[calls], moved)
   tape$names <- union(tape$names, unlist(recording$names))
   a[calls] <- match(unlist(recording$names), tape$names)[a[calls] + 1L] - 1L
-  b[calls] <- b[calls] + ad_push_args(args)
+  b[calls] <- b[calls] + tape$push_args(args) - length(args)
   a[op == ad_op$OUTPUT] <- cummax(moved * calls)[op == ad_op$OUTPUT]
   a[op >= ad_op$ADD] <- moved[a[op >= ad_op$ADD] + 1L]
-  binary <- op >= ad_op$ADD & op < ad_op$NEG
+  binary <- ad_is_binary(op)
   b[binary] <- moved[b[binary] + 1L]
   ad_push(op[copied], a[copied], b[copied])
 
-  ad_push_guards(moved[ad_unpack(recording$guards) + 1L], ad_unpack(recording$outcomes, "double"))
+  tape$push_guards(moved[ad_unpack(recording$guards) + 1L], ad_unpack(recording$outcomes, "double"))
   ad_from_nodes(moved[ad_unpack(recording$outputs) + 1L])
 }
 

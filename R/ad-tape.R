@@ -10,22 +10,73 @@ ad_op_names <- c(
   "ADD", "SUB", "MUL", "DIV", "POW", "ATAN2", "MIN", "MAX", "LT", "LE", "GT", "GE", "EQ", "NE",
   "NEG", "ABS", "SIGN", "SQRT", "EXP", "LOG", "EXPM1", "LOG1P",
   "SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "SINH", "COSH", "TANH", "ASINH", "ACOSH", "ATANH",
-  "FLOOR", "CEIL", "ROUND", "TRUNC", "LGAMMA", "DIGAMMA", "ERF", "ERFC"
+  "FLOOR", "CEIL", "ROUND", "TRUNC", "LGAMMA", "DIGAMMA", "ERF", "ERFC",
+  # Only the engine's derivatives hold these, when a tape's Jacobian is replayed.
+  "POLYGAMMA", "MULZ", "KEEP", "DROP", "PICK", "OMIT", "LOGISTIC", "STOP"
 )
 ad_op <- list2env(stats::setNames(as.list(as.raw(seq_along(ad_op_names) - 1L)), ad_op_names))
 
+ad_is_binary <- function(op) {
+  op >= ad_op$ADD & op < ad_op$NEG | op >= ad_op$POLYGAMMA & op < ad_op$LOGISTIC
+}
+
+# A tape is this function's frame. Its vectors are written with `<<-`, by the functions defined
+# here, because `tape$op[k] <- code` would copy the whole vector each time.
 ad_new_tape <- function() {
   ad_state$serial <- ad_state$serial %% 1e6 + 1
-  list2env(list(
-    # Each recording has its own range of codes, so a value left from another is recognised.
-    base = ad_state$serial * 4294967311,
-    size = 0L, op = raw(), a = integer(), b = integer(),
-    constant_count = 0L, constants = double(),
-    arg_count = 0L, args = integer(), names = character(),
-    guard_count = 0L, guards = integer(), outcomes = double(),
-    values = double(), known = logical(),
-    input_count = 0L, probing = FALSE
-  ), parent = emptyenv())
+  # Each recording has its own range of codes, so a value left from another is recognised.
+  base <- ad_state$serial * 4294967311
+  size <- constant_count <- arg_count <- guard_count <- input_count <- 0L
+  op <- raw()
+  a <- b <- args <- guards <- integer()
+  constants <- outcomes <- values <- double()
+  known <- logical()
+  names <- character()
+  probing <- FALSE
+  tape <- environment()
+
+  # Each push returns the position, from 1, of the last entry that it made.
+  push_node <- function(code, first, second) {
+    k <- size + 1L
+    if (k > length(op)) ad_grow(tape, c("op", "a", "b"), k)
+    op[k] <<- code
+    a[k] <<- first
+    b[k] <<- second
+    size <<- k
+  }
+  push_nodes <- function(code, first, second) {
+    last <- length(first) + size
+    if (last > length(op)) ad_grow(tape, c("op", "a", "b"), last)
+    at <- (size + 1L):last
+    op[at] <<- code
+    a[at] <<- first
+    b[at] <<- second
+    size <<- last
+  }
+  push_constants <- function(x) {
+    last <- length(x) + constant_count
+    if (last > length(constants)) ad_grow(tape, "constants", last)
+    constants[(constant_count + 1L):last] <<- x
+    first <- constant_count
+    constant_count <<- last
+    if (length(x) == 1L) push_node(ad_op$CONST, first, 0L) else push_nodes(ad_op$CONST, first:(last - 1L), 0L)
+  }
+  push_args <- function(x) {
+    last <- length(x) + arg_count
+    if (last > length(args)) ad_grow(tape, "args", last)
+    if (last > arg_count) args[(arg_count + 1L):last] <<- x
+    arg_count <<- last
+  }
+  push_guards <- function(nodes, seen) {
+    last <- length(nodes) + guard_count
+    if (last > length(guards)) ad_grow(tape, c("guards", "outcomes"), last)
+    guards[guard_count + seq_along(nodes)] <<- nodes
+    outcomes[guard_count + seq_along(nodes)] <<- seen
+    guard_count <<- last
+  }
+  set_known <- function(nodes, flag) known[nodes + 1L] <<- flag
+  set_values <- function(nodes, x) values[nodes + 1L] <<- x
+  tape
 }
 
 # Evaluates `code` with entries of ad_state replaced.
@@ -43,46 +94,15 @@ ad_grow <- function(tape, fields, needed) {
   }
 }
 
+# These return the new nodes.
 ad_push <- function(op, a, b = 0L) {
   count <- length(a)
-  if (count == 0L) {
-    return(integer())
-  }
-  tape <- ad_state$tape
-  first <- tape$size
-  last <- first + count
-  if (last > length(tape$op)) ad_grow(tape, c("op", "a", "b"), last)
-  at <- (first + 1L):last
-  tape$op[at] <- op
-  tape$a[at] <- a
-  tape$b[at] <- b
-  tape$size <- last
-  first:(last - 1L)
+  if (count == 0L) integer() else ad_state$tape$push_nodes(op, a, b) - count:1L
 }
 
 ad_push_constants <- function(values) {
   count <- length(values)
-  if (count == 0L) {
-    return(integer())
-  }
-  tape <- ad_state$tape
-  first <- tape$constant_count
-  last <- first + count
-  if (last > length(tape$constants)) ad_grow(tape, "constants", last)
-  tape$constants[(first + 1L):last] <- values
-  tape$constant_count <- last
-  ad_push(ad_op$CONST, first:(last - 1L))
-}
-
-# Returns where `entry` starts in the pool.
-ad_push_args <- function(entry) {
-  tape <- ad_state$tape
-  first <- tape$arg_count
-  last <- first + length(entry)
-  if (last > length(tape$args)) ad_grow(tape, "args", last)
-  if (last > first) tape$args[(first + 1L):last] <- entry
-  tape$arg_count <- last
-  first
+  if (count == 0L) integer() else ad_state$tape$push_constants(values) - count:1L
 }
 
 # Until the export, the `a` of an OUTPUT node is the node of its CALL.
@@ -97,20 +117,9 @@ ad_push_call <- function(name, operands, results, integers = NULL) {
     tape$names <- c(tape$names, name)
     index <- length(tape$names)
   }
-  node <- ad_push(ad_op$CALL, index - 1L, ad_push_args(entry))
-  if (results > 1L) ad_push(ad_op$OUTPUT, rep.int(node, results - 1L))
+  node <- tape$push_node(ad_op$CALL, index - 1L, tape$push_args(entry) - length(entry)) - 1L
+  if (results > 1L) tape$push_nodes(ad_op$OUTPUT, rep.int(node, results - 1L), 0L)
   node:(tape$size - 1L)
-}
-
-ad_push_guards <- function(nodes, outcomes) {
-  tape <- ad_state$tape
-  at <- tape$guard_count + seq_along(nodes)
-  tape$guard_count <- tape$guard_count + length(nodes)
-  if (tape$guard_count > length(tape$guards)) {
-    ad_grow(tape, c("guards", "outcomes"), tape$guard_count)
-  }
-  tape$guards[at] <- nodes
-  tape$outcomes[at] <- outcomes
 }
 
 # The next inputs, as an AD value shaped like `x`. Inputs that are not `known` have no value yet.

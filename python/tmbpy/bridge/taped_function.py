@@ -1,6 +1,7 @@
 """The engine's side of R's `MakeTape`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from tmbpy.arrays import Matrix, Vector
 from tmbpy.bridge.calls import RFailure
 from tmbpy.bridge.packing import pack
-from tmbpy.tapes.scalar import RecordedFunction, Recording, decode
+from tmbpy.tapes.scalar import RecordedFunction, Recording, decode, encode, jacobian_recording
 
 Fields = dict[str, Any]
 
@@ -36,3 +37,13 @@ def value(function: RecordedFunction, x: Vector) -> Vector:
 
 def jacobian(function: RecordedFunction, x: Vector) -> Matrix:
     return function.jacobian(x)
+
+
+def derivative(fields: Fields, inputs: int, own: int, order: int) -> Fields:
+    """The recording of a derivative in the first `own` inputs; the rest are R's captured values."""
+    recording = decode(fields)
+    for _ in range(order):
+        wanted = len(recording.outputs) * own
+        recording = jacobian_recording(recording, inputs)
+        recording = replace(recording, outputs=recording.outputs[:wanted])
+    return encode(recording)
