@@ -25,30 +25,40 @@
 #' @param random.start An expression, evaluated in `obj$env`, that gives the random effects from
 #'   which each search for the mode starts. Under the default the engine may pick a nearer start.
 #' @param hessian,method Stored in the result, for `do.call("optim", obj)`.
-#' @param inner.method Only `"newton"`.
+#' @param inner.method `"newton"` or a method of [stats::optim()]. Cannot matter: the engine's
+#'   safeguarded Newton steps find the same mode.
 #' @param inner.control Options of the search for the mode; see [newtonOption()].
 #' @param atomic Cannot matter: the engine decides which operations are single nodes.
 #' @param DLL Name of the loaded model; by default the only one. An R function needs none.
 #' @param checkParameterOrder Tell when `parameters` is put in a template's order of declaration?
 #' @param regexp Is `random` a set of regular expressions?
 #' @param silent Suppress the line that each gradient prints, and the reason for each `NaN`?
-#' @param profile,MCcontrol,ADreport,LaplaceNonZeroGradient,intern,integrate Not supported. Any
-#'   value that switches one on is an error.
+#' @param profile Names of parameters to optimise together with the random effects, and not to
+#'   integrate. They move from `par` to `obj$env$random`. Naming them in `random` gives REML.
+#' @param MCcontrol With `doMC = TRUE`, the objective is corrected by importance sampling, from `n`
+#'   mirrored pairs of draws that `seed` fixes. See [importance-sampling].
+#' @param ADreport Let `fn` give the reported quantities, and `gr` their Jacobian? Needs no `random`.
+#' @param LaplaceNonZeroGradient Cannot matter: the gradient is zero where the search for the mode
+#'   ends.
+#' @param intern Let `he` work with random effects, by differences of the exact gradient? The
+#'   objective is the same, and the random effects stay in `obj$env` and in [sdreport()].
+#' @param integrate For every name in `random`, a grid from [SR()] to sum over, instead of the
+#'   Laplace approximation.
 #' @param ... Any other argument gives a warning.
 #' @return A list that `do.call("optim", obj)` accepts:
 #' \describe{
 #'   \item{`par`}{Start values of the fixed parameters.}
 #'   \item{`fn(x)`, `gr(x)`}{The objective and its gradient. Where the mode cannot be found they
 #'     are `NaN`, and `obj$env$failure` gives the reason.}
-#'   \item{`he(x)`}{The Hessian, for a model without random effects.}
+#'   \item{`he(x)`}{The Hessian, for a model without random effects or with `intern`.}
 #'   \item{`report(par)`}{What the model reports, at all parameters, fixed and random.}
-#'   \item{`simulate(par, complete = FALSE)`}{A simulation from a template or an R function; with
-#'     `complete`, merged into the data.}
+#'   \item{`simulate(par, complete = FALSE)`}{A simulation; with `complete`, merged into the data.
+#'     A Python file simulates by its function `draw(p, data, rng)`, seeded from R's generator.}
 #'   \item{`retape(set.defaults = TRUE)`}{Builds the model again from `data`, `parameters` and `map`
 #'     in `obj$env`. With `set.defaults = FALSE`, `last.par` and `last.par.best` are kept.}
 #'   \item{`env`}{Each argument by name, and `par`, `random`, `last.par`, `last.par.best`,
 #'     `value.best`, `failure`, `parList()`, `f()`, `spHess()`, `ADreportIndex()`, `lfixed()`,
-#'     `lrandom()`, `validpar()`, `beSilent()`, `tracemgc` and `tracepar`.}
+#'     `lrandom()`, `MC()`, `validpar()`, `beSilent()`, `tracemgc` and `tracepar`.}
 #' }
 #' The object may be saved, or sent to a cluster: it builds itself again when it is next evaluated.
 #' @seealso [sdreport()]
@@ -139,16 +149,5 @@ check_arguments <- function(arguments) {
     )
   }
   newton_options(arguments$inner.control)
-  refuse_unsupported(arguments)
-}
-
-refuse_unsupported <- function(arguments) {
-  laplace <- "Leave it out, for the Laplace approximation at the mode."
-  refuse_if(length(arguments$profile) > 0, "profile", "Leave it out to fit those as fixed effects.")
-  refuse_if(length(arguments$integrate) > 0, "integrate", laplace)
-  refuse_if(isTRUE(as.list(arguments$MCcontrol)$doMC == 1), "MCcontrol$doMC", laplace)
-  refuse_if(arguments$LaplaceNonZeroGradient, "LaplaceNonZeroGradient", laplace)
-  refuse_if(arguments$intern, "intern", "Leave it out: the objective is the same.")
-  refuse_if(arguments$ADreport, "ADreport", "`sdreport()` gives the reported quantities.")
-  refuse_if(!identical(arguments$inner.method, "newton"), "inner.method", "Use \"newton\".")
+  check_variant(arguments)
 }

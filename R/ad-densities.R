@@ -94,6 +94,7 @@ ad_density <- function(name, operands, log) {
   } else {
     ad_special(name, operands)
   }
+  if (log && !is.null(ad_state$run$observing$nodes)) value <- ad_weighted(name, operands, value)
   if (log) value else exp(value)
 }
 

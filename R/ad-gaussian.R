@@ -109,6 +109,9 @@ dmvnorm <- function(x, mu = 0, Sigma, log = FALSE, scale = 1) {
   Sigma <- as.matrix(ad_adopt(Sigma))
   ad_check_symmetric(Sigma, "Sigma")
   size <- nrow(Sigma)
+  if (log && ad_is_observed(x)) {
+    return(ad_weighted_mvnorm(x, mu, Sigma, scale))
+  }
   density <- function(z) {
     inverse <- ad_invert_covariance(Sigma)
     i <- sequence(size:1, seq_len(size))

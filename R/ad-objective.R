@@ -109,6 +109,9 @@ ADREPORT <- function(x) {
 #' @rdname r-objectives
 #' @export
 OBS <- function(x) {
+  if (!is.null(ad_state$run$given) || !is.null(ad_state$run$observing)) {
+    return(ad_observe(ad_label(substitute(x)), x))
+  }
   simulation <- ad_state$run$simulation
   if (is.null(simulation) || ad_varies(x)) {
     return(x)

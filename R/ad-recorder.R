@@ -113,12 +113,14 @@ ad_numbers <- function(x) {
 }
 
 # `func` takes the parameters, and also the data if there are any.
-function_recorder <- function(func) {
+# `given` replaces the observations that it marks with OBS(), by name.
+function_recorder <- function(func, given = NULL) {
   if (!is.function(func)) stop("`func` must be a function of the parameters.", call. = FALSE)
   template <- NULL
   first <- NULL
 
   call_func <- function(data, parameters) {
+    ad_state$run$given <- given
     objective <- ad_follow(func)
     parameters <- ad_argument(parameters, template)
     ad_check_objective(if (length(data) > 0L) objective(parameters, data) else objective(parameters))
@@ -193,7 +195,14 @@ function_recorder <- function(func) {
     })
   }
 
+  given_these <- function(observations) {
+    other <- function_recorder(func, observations)
+    other$prepare(list(), template)
+    other
+  }
+
   list(
+    observed = function(...) ad_observed(call_func, ...), given = given_these,
     prepare = prepare, record = record, verify = verify, simulate = simulate,
     report = function(data, parameters) ad_numbers(run_plain(data, parameters)$report)
   )

@@ -24,6 +24,14 @@ hosted_model <- function(model, data, parameters) {
     parameters = function() pack_named(inputs$parameters, singles = TRUE),
     record = function(elements) recorder$record(inputs$data, filled(elements)),
     report = function(elements) pack_named(recorder$report(inputs$data, filled(elements))),
+    simulate = function(elements, random, seed) {
+      pack_named(with_seed(seed, recorder$simulate(inputs$data, filled(elements), unlist(random))))
+    },
+    observed = function(name, indicator, tails) {
+      observed <- observed_model(recorder, inputs, name, indicator, tails)
+      record <- function(elements) record_at(observed$model, observed$taped, elements)
+      list(name = observed$name, values = as.double(observed$values), record = record)
+    },
     verify = function(x, joint, elements_at) {
       if (!is.null(recorder$verify)) recorder$verify(x, joint, function(x) filled(elements_at(x)))
     }

@@ -10,7 +10,8 @@
 #' }
 #' TMB's `smartsearch`, `alpha`, `ustep`, `power`, `u0`, `mgcmax`, `tol10`, `super` and `silent`
 #' tune its own steps and factorisation. They are accepted and cannot matter here: the engine
-#' takes a plain Newton step where that lowers the objective, and safeguards it where not.
+#' takes a plain Newton step where that lowers the objective, and safeguards it where not. Nor can
+#' the options of its `intern` solver, such as `sparse` and `lowrank`.
 #'
 #' @param obj The result of [MakeADFun()].
 #' @param ... Options, by name.
@@ -27,11 +28,18 @@ newtonOption <- function(obj, ...) {
   invisible(state$inner_control)
 }
 
+intern_options <- c(
+  "sparse", "lowrank", "decompose", "simplify", "max_reject", "ok_exit_if_pdhess", "grad_tol",
+  "step_tol", "on_failure_return_nan", "on_failure_give_warning", "signif_abs_reduction",
+  "signif_rel_reduction"
+)
+
 # TMB's options as the engine's.
 newton_options <- function(control) {
   if (!is.null(control)) check_named_list(control, "inner.control")
   tolerances <- c("tol", "grad.tol", "step.tol")
   tuning <- c("smartsearch", "alpha", "ustep", "power", "u0", "mgcmax", "tol10", "super", "silent")
+  tuning <- c(tuning, intern_options)
   unknown <- setdiff(names(control), c("maxit", tolerances, "trace", tuning))
   if (length(unknown)) {
     abort(sprintf("There is no inner option %s. Use `maxit`, `tol` or `trace`.", quoted(unknown)))

@@ -5,14 +5,18 @@ new_object <- function(model, arguments) {
   state$model <- model
   state$inner_control <- arguments$inner.control
   set_random_start(state, arguments$random.start)
-  retape_state(state, arguments[c("data", "parameters", "map", "random", "regexp")])
+  retape_state(state, with_variant(arguments))
   if (arguments$checkParameterOrder && !arguments$silent) {
     tell_reordering(names(arguments$parameters), names(state$layout$parameters))
   }
+  object_of(state, arguments)
+}
+
+object_of <- function(state, arguments) {
   env <- new_view(state, arguments)
   c(
     list(par = state$layout$par[state$layout$fixed]),
-    objective_functions(state, env),
+    if (arguments$ADreport) report_functions(state) else objective_functions(state, env),
     mget(c("hessian", "method", "retape", "env", "report", "simulate"), env)
   )
 }
@@ -32,7 +36,7 @@ objective_functions <- function(state, env) {
     gr = function(x = last_fixed(), ...) evaluate_gradient(state, env, x),
     he = function(x = last_fixed(), ...) {
       x <- as_point(x, length(state$layout$fixed), "x", "fixed parameters")
-      model_call(state, "queries.hessian", pack(x))
+      model_call(state, if (env$intern) "variants.hessian" else "queries.hessian", pack(x))
     }
   )
 }
@@ -45,6 +49,7 @@ new_view <- function(state, arguments) {
   list2env(view_functions(state, env), env)
   env$env <- env
   env$parameters <- state$layout$parameters
+  env$profile <- profile_flags(state)
   env$tracemgc <- !arguments$silent
   env$tracepar <- FALSE
   env
@@ -101,7 +106,7 @@ view_functions <- function(state, env) {
       env$inner.control$trace <- FALSE
       invisible()
     },
-    MC = function(...) refuse_if(TRUE, "obj$env$MC", "It has no importance sampler."),
+    MC = importance_sampler(state),
     .state = state
   )
 }

@@ -19,7 +19,8 @@ report_at <- function(state, par) {
   }
   if (!identical(state$data, state$taped$data)) {
     inputs <- state$taped
-    inputs[c("data", "random")] <- list(state$data, NULL)
+    inputs["data"] <- list(state$data)
+    if (!length(inputs$variant$integrate)) inputs[c("random", "variant")] <- list(NULL)
     state <- list2env(list(model = state$model))
     retape_state(state, inputs)
   }
@@ -28,16 +29,15 @@ report_at <- function(state, par) {
 
 simulate_at <- function(state, par, complete) {
   check_flags(complete = complete)
-  if (!is_recorded(state)) {
-    abort(
-      "`obj$simulate()` needs a C++ template or an R function.",
-      "For a JAX model, simulate in R from `obj$env$parList()` or `obj$report()`."
-    )
-  }
+  refuse_integrated(state, "obj$simulate()")
   layout <- state$layout
-  parameters <- parameter_list(layout, whole_point(state, par))
-  random <- unique(names(layout$par)[layout$random])
-  simulated <- state$model$simulate(state$data, parameters, random)
+  par <- whole_point(state, par)
+  simulated <- if (is_recorded(state)) {
+    state$model$simulate(state$data, parameter_list(layout, par), integrated_names(state))
+  } else {
+    data <- pack_named(state$data, singles = TRUE, "data")
+    model_call(state, "variants.simulate", pack(par), data, sample.int(.Machine$integer.max, 1L))
+  }
   if (complete) replace(state$data, names(simulated), simulated) else simulated
 }
 

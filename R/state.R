@@ -4,7 +4,8 @@
 # So an object survives `FreeADFun()`, `saveRDS()` and the trip to another process.
 #
 # model      the path of a Python file, or a recorder
-# taped      the `data`, `parameters`, `map`, `random` and `regexp` that the tape was built from
+# taped      the `data`, `parameters`, `map`, `random` and `regexp` that the tape was built from,
+#            and the `variant` of its objective; see R/variants.R
 # layout     see `new_layout()`
 # last, best the free parameters at the last and the best evaluation; see `stored_point()`
 # port       the engine's side of the model, valid while `process` is this process's `the$call`
@@ -36,6 +37,7 @@ prepared_inputs <- function(state, inputs) {
   }
   check_parameters(inputs$parameters)
   check_map(inputs$map, inputs$parameters)
+  profiled_names(inputs)
   inputs
 }
 
@@ -62,7 +64,7 @@ build_model <- function(state, inputs) {
     process = the$call
   )
   if (is_recorded(state)) verify_recording(state$model, inputs, link)
-  link
+  vary_model(state$model, inputs, link)
 }
 
 # The engine's side of the model, built again if this process does not have it.

@@ -9,8 +9,11 @@
 #' @param p.value Add Wald statistics and their p-values?
 #' @param what The start of a column's name, such as `"Est"` or `"Std"`.
 #' @param report Give the reported quantities instead of the parameters?
-#' @param ... For `as.list()`, arguments of `summary()`.
-#' @return `summary()`: a matrix with one row an estimate. `as.list()`: a named list, in which an
+#' @param row.names,optional As for [as.data.frame()]. `optional` cannot matter.
+#' @param ... For `as.list()` and `as.data.frame()`, arguments of `summary()`.
+#' @return `summary()`: a matrix with one row an estimate. `as.data.frame()`: the same after the
+#'   columns `part` and `name`.
+#'   `as.list()`: a named list, in which an
 #'   element that `map` holds fixed has its value as the estimate and `NA` in other columns.
 #' @name summary.sdreport
 NULL
@@ -33,10 +36,19 @@ summary.tmbpy_sdreport <- function(object, select = c("all", "fixed", "random", 
   if (!length(chosen) || anyNA(chosen)) {
     abort(sprintf("`select` is %s. Choose from %s.", deparse1(select), quoted(choices)))
   }
+  corrected <- !is.null(object$unbiased) && any(c("all", "report") %in% chosen)
   parts <- unname(parts["all" %in% chosen | names(parts) %in% chosen])
   estimate <- c(numeric(), unlist(lapply(parts, `[[`, 1)))
   error <- as.double(unlist(lapply(parts, `[[`, 2)))
   table <- cbind(Estimate = estimate, "Std. Error" = error)
+  if (corrected) {
+    count <- length(object$value)
+    column <- function(x) c(rep(NA, nrow(table) - count), rep_len(unname(x), count))
+    table <- cbind(table,
+      "Est. (bias.correct)" = column(object$unbiased$value),
+      "Std. (bias.correct)" = column(object$unbiased$sd)
+    )
+  }
   if (p.value) {
     z <- estimate / error
     table <- cbind(table, "z value" = z, "Pr(>|z^2|)" = 2 * stats::pnorm(-abs(z)))
@@ -82,8 +94,21 @@ as.list.tmbpy_sdreport <- function(x, what = "", report = FALSE, ...) {
   structure(result, what = what)
 }
 
+#' @rdname summary.sdreport
+#' @export
+as.data.frame.tmbpy_sdreport <- function(x, row.names = NULL, optional = FALSE, select = "all",
+                                         ...) {
+  table <- summary(x, select, ...)
+  parts <- c("fixed", "random", "report")
+  parts <- parts[1 %in% pmatch(select, "all") | seq_along(parts) %in% pmatch(select, parts)]
+  part <- rep(parts, vapply(parts, function(part) nrow(summary(x, part)), 0))
+  name <- as.character(rownames(table))
+  rownames(table) <- NULL
+  data.frame(part, name, table, row.names = row.names, check.names = FALSE)
+}
+
 column_named <- function(what, columns) {
-  column <- columns[pmatch(what, columns)]
+  column <- columns[startsWith(columns, what)][1]
   if (is.na(column)) {
     abort(sprintf("`what` is \"%s\". Give the start of one of %s.", what, quoted(columns)))
   }

@@ -42,13 +42,20 @@ alias_exports <- function(package) {
   own <- grep("^\\.", getNamespaceExports("tmbpy"), value = TRUE, invert = TRUE)
   if (package == "TMB") {
     own <- c(
-      "compile", "dynlib", "FreeADFun", "MakeADFun", "newtonOption", "openmp", "runExample",
-      "runSymbolicAnalysis", "sdreport", "template"
+      "benchmark", "checkConsistency", "compile", "config", "dynlib", "FreeADFun", "gdbsource",
+      "MakeADFun", "newton", "newtonOption", "normalize", "oneStepPredict", "openmp", "precompile",
+      "Rinterface", "runExample", "runSymbolicAnalysis", "sdreport", "SR", "template", "TMB.Version",
+      "tmbprofile", "tmbroot"
     )
   }
   exports <- mget(own, asNamespace("tmbpy"), inherits = TRUE)
   more <- if (package == "TMB") {
-    list(summary.sdreport = summary.tmbpy_sdreport, print.sdreport = print.tmbpy_sdreport)
+    list(
+      summary.sdreport = summary.tmbpy_sdreport, print.sdreport = print.tmbpy_sdreport,
+      plot.tmbprofile = plot.tmbpy_profile, plot.parallelBenchmark = plot.tmbpy_benchmark,
+      summary.checkConsistency = summary.tmbpy_consistency,
+      print.checkConsistency = print.tmbpy_consistency, print.backtrace = function(...) gdbsource()
+    )
   } else {
     rtmb_reexports()
   }
@@ -60,6 +67,7 @@ fill_alias <- function(package, namespace) {
   hidden <- list(
     .tmbpy_alias = TRUE,
     as.list.sdreport = as.list.tmbpy_sdreport,
+    confint.tmbprofile = confint.tmbpy_profile,
     getUserDLL = function() find_model(NULL)$name
   )
   list2env(c(alias_exports(package), hidden), namespace)

@@ -41,19 +41,28 @@ share one value, which starts at their mean. An \code{NA} holds an element at it
 
 \item{random}{Names of the parameters to integrate out.}
 
-\item{profile, MCcontrol, ADreport, LaplaceNonZeroGradient, intern, integrate}{Not supported. Any
-value that switches one on is an error.}
+\item{profile}{Names of parameters to optimise together with the random effects, and not to
+integrate. They move from \code{par} to \code{obj$env$random}. Naming them in \code{random} gives REML.}
 
 \item{random.start}{An expression, evaluated in \code{obj$env}, that gives the random effects from
 which each search for the mode starts. Under the default the engine may pick a nearer start.}
 
 \item{hessian, method}{Stored in the result, for \code{do.call("optim", obj)}.}
 
-\item{inner.method}{Only \code{"newton"}.}
+\item{inner.method}{\code{"newton"} or a method of \code{\link[stats:optim]{stats::optim()}}. Cannot matter: the engine's
+safeguarded Newton steps find the same mode.}
 
 \item{inner.control}{Options of the search for the mode; see \code{\link[=newtonOption]{newtonOption()}}.}
 
+\item{MCcontrol}{With \code{doMC = TRUE}, the objective is corrected by importance sampling, from \code{n}
+mirrored pairs of draws that \code{seed} fixes. See \link{importance-sampling}.}
+
+\item{ADreport}{Let \code{fn} give the reported quantities, and \code{gr} their Jacobian? Needs no \code{random}.}
+
 \item{atomic}{Cannot matter: the engine decides which operations are single nodes.}
+
+\item{LaplaceNonZeroGradient}{Cannot matter: the gradient is zero where the search for the mode
+ends.}
 
 \item{DLL}{Name of the loaded model; by default the only one. An R function needs none.}
 
@@ -63,6 +72,12 @@ which each search for the mode starts. Under the default the engine may pick a n
 
 \item{silent}{Suppress the line that each gradient prints, and the reason for each \code{NaN}?}
 
+\item{intern}{Let \code{he} work with random effects, by differences of the exact gradient? The
+objective is the same, and the random effects stay in \code{obj$env} and in \code{\link[=sdreport]{sdreport()}}.}
+
+\item{integrate}{For every name in \code{random}, a grid from \code{\link[=SR]{SR()}} to sum over, instead of the
+Laplace approximation.}
+
 \item{...}{Any other argument gives a warning.}
 }
 \value{
@@ -71,15 +86,15 @@ A list that \code{do.call("optim", obj)} accepts:
 \item{\code{par}}{Start values of the fixed parameters.}
 \item{\code{fn(x)}, \code{gr(x)}}{The objective and its gradient. Where the mode cannot be found they
 are \code{NaN}, and \code{obj$env$failure} gives the reason.}
-\item{\code{he(x)}}{The Hessian, for a model without random effects.}
+\item{\code{he(x)}}{The Hessian, for a model without random effects or with \code{intern}.}
 \item{\code{report(par)}}{What the model reports, at all parameters, fixed and random.}
-\item{\code{simulate(par, complete = FALSE)}}{A simulation from a template or an R function; with
-\code{complete}, merged into the data.}
+\item{\code{simulate(par, complete = FALSE)}}{A simulation; with \code{complete}, merged into the data.
+A Python file simulates by its function \code{draw(p, data, rng)}, seeded from R's generator.}
 \item{\code{retape(set.defaults = TRUE)}}{Builds the model again from \code{data}, \code{parameters} and \code{map}
 in \code{obj$env}. With \code{set.defaults = FALSE}, \code{last.par} and \code{last.par.best} are kept.}
 \item{\code{env}}{Each argument by name, and \code{par}, \code{random}, \code{last.par}, \code{last.par.best},
 \code{value.best}, \code{failure}, \code{parList()}, \code{f()}, \code{spHess()}, \code{ADreportIndex()}, \code{lfixed()},
-\code{lrandom()}, \code{validpar()}, \code{beSilent()}, \code{tracemgc} and \code{tracepar}.}
+\code{lrandom()}, \code{MC()}, \code{validpar()}, \code{beSilent()}, \code{tracemgc} and \code{tracepar}.}
 }
 The object may be saved, or sent to a cluster: it builds itself again when it is next evaluated.
 }

@@ -26,7 +26,8 @@ step, in standard deviations of the random effects, is below the smallest of tho
 }
 TMB's \code{smartsearch}, \code{alpha}, \code{ustep}, \code{power}, \code{u0}, \code{mgcmax}, \code{tol10}, \code{super} and \code{silent}
 tune its own steps and factorisation. They are accepted and cannot matter here: the engine
-takes a plain Newton step where that lowers the objective, and safeguards it where not.
+takes a plain Newton step where that lowers the objective, and safeguards it where not. Nor can
+the options of its \code{intern} solver, such as \code{sparse} and \code{lowrank}.
 }
 \examples{
 \dontshow{if (!"problem" \%in\% names(tmbpy_status())) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -25,8 +25,12 @@ sdreport(
 
 \item{getJointPrecision}{Also give the precision of all parameters, fixed and random?}
 
-\item{bias.correct, bias.correct.control}{Not supported: \code{bias.correct = TRUE} is an error, and
-its control has no use without it.}
+\item{bias.correct}{Also give each reported quantity's mean given the data? It is the derivative
+at 0 of the Laplace objective of \eqn{f + \epsilon \phi} in \eqn{\epsilon}.}
+
+\item{bias.correct.control}{\code{sd = TRUE} adds their errors, at two gradients a quantity. \code{split},
+a list of vectors of indices (see \code{obj$env$ADreportIndex()}), or \code{nsplit}, a count, corrects
+them in chunks; those in no chunk are \code{NA}. Cannot matter without \code{bias.correct}.}
 
 \item{ignore.parm.uncertainty}{Take \eqn{V} as zero?}
 
@@ -37,7 +41,8 @@ its control has no use without it.}
 \value{
 A list of class \code{sdreport}, with \code{value}, \code{sd} and \code{cov} of the reported quantities;
 \code{par.fixed}, \code{cov.fixed}, \code{gradient.fixed} and \code{pdHess}; and for a model with random effects
-\code{par.random}, \code{diag.cov.random} and, if asked for, \code{jointPrecision}.
+\code{par.random}, \code{diag.cov.random} and, if asked for, \code{jointPrecision}. With \code{bias.correct},
+\code{unbiased} holds the corrected \code{value}, \code{sd} and \code{cov}.
 }
 \description{
 The covariance \eqn{V} of the fixed parameters \eqn{\theta} is the inverse Hessian of \code{obj$fn}.

@@ -5,6 +5,7 @@
 \alias{summary.tmbpy_sdreport}
 \alias{print.tmbpy_sdreport}
 \alias{as.list.tmbpy_sdreport}
+\alias{as.data.frame.tmbpy_sdreport}
 \title{Tables and lists of estimates}
 \usage{
 \method{summary}{tmbpy_sdreport}(
@@ -17,6 +18,8 @@
 \method{print}{tmbpy_sdreport}(x, ...)
 
 \method{as.list}{tmbpy_sdreport}(x, what = "", report = FALSE, ...)
+
+\method{as.data.frame}{tmbpy_sdreport}(x, row.names = NULL, optional = FALSE, select = "all", ...)
 }
 \arguments{
 \item{object, x}{The result of \code{\link[=sdreport]{sdreport()}}.}
@@ -25,14 +28,18 @@
 
 \item{p.value}{Add Wald statistics and their p-values?}
 
-\item{...}{For \code{as.list()}, arguments of \code{summary()}.}
+\item{...}{For \code{as.list()} and \code{as.data.frame()}, arguments of \code{summary()}.}
 
 \item{what}{The start of a column's name, such as \code{"Est"} or \code{"Std"}.}
 
 \item{report}{Give the reported quantities instead of the parameters?}
+
+\item{row.names, optional}{As for \code{\link[=as.data.frame]{as.data.frame()}}. \code{optional} cannot matter.}
 }
 \value{
-\code{summary()}: a matrix with one row an estimate. \code{as.list()}: a named list, in which an
+\code{summary()}: a matrix with one row an estimate. \code{as.data.frame()}: the same after the
+columns \code{part} and \code{name}.
+\code{as.list()}: a named list, in which an
 element that \code{map} holds fixed has its value as the estimate and \code{NA} in other columns.
 }
 \description{

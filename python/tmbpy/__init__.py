@@ -89,19 +89,36 @@ from tmbpy.distributions.tails import (
     qt,
 )
 from tmbpy.errors import InputError, ModelError, TmbpyError, TooLargeError
-from tmbpy.inference import Fit, SdReport, fit, sdreport
+from tmbpy.inference import (
+    Consistency,
+    Fit,
+    Profile,
+    Residuals,
+    SdReport,
+    checkConsistency,
+    fit,
+    importance_sample,
+    oneStepPredict,
+    sdreport,
+    tmbprofile,
+    tmbroot,
+)
 from tmbpy.linalg import get_threads, set_threads
-from tmbpy.model import MakeADFun, Model, adreport, report
+from tmbpy.model import SR, MakeADFun, Model, adreport, indicator, normalize, report
 
 # Likelihoods need double precision, also in the arrays that a model makes before it is traced.
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "SR",
+    "Consistency",
     "Fit",
     "InputError",
     "MakeADFun",
     "Model",
     "ModelError",
+    "Profile",
+    "Residuals",
     "SdReport",
     "SparseMatrix",
     "TmbpyError",
@@ -111,6 +128,7 @@ __all__ = [
     "besselJ",
     "besselK",
     "besselY",
+    "checkConsistency",
     "dSHASHo",
     "dautoreg",
     "dbeta",
@@ -145,6 +163,8 @@ __all__ = [
     "fit",
     "from_r",
     "get_threads",
+    "importance_sample",
+    "indicator",
     "lbeta",
     "lchoose",
     "lfactorial",
@@ -153,6 +173,8 @@ __all__ = [
     "matern",
     "nlminb",
     "norm2SHASHo",
+    "normalize",
+    "oneStepPredict",
     "pSHASHo",
     "pbeta",
     "pbinom",
@@ -203,5 +225,7 @@ __all__ = [
     "rweibull",
     "sdreport",
     "set_threads",
+    "tmbprofile",
+    "tmbroot",
     "unstructured",
 ]

@@ -93,16 +93,6 @@ test_that("bad arguments are named", {
 })
 
 test_that("arguments of absent features are refused by name", {
-  absent <- list(
-    profile = "a", integrate = list(a = 1), MCcontrol = list(doMC = TRUE), intern = TRUE,
-    LaplaceNonZeroGradient = TRUE, ADreport = TRUE, inner.method = "BFGS"
-  )
-  for (name in names(absent)) {
-    for (first in list(list(), sum)) {
-      arguments <- c(list(first, list(a = 1)), absent[name])
-      expect_error(do.call(MakeADFun, arguments), name, class = "tmbpy_unsupported")
-    }
-  }
   expect_error(MakeADFun(sum, list(a = 1), ridge.correct = TRUE), "`ridge.correct` is not")
 })
 

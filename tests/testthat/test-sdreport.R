@@ -42,7 +42,7 @@ test_that("errors equal a dense computation", {
 
   expect_error(sdreport(obj, 1), "`par.fixed` has length 1")
   expect_error(sdreport(obj, x, diag(3)), "`hessian.fixed` has shape")
-  expect_error(sdreport(obj, bias.correct = TRUE), "`bias.correct` is not supported")
+  expect_error(sdreport(obj, bias.correct = "yes"), "`bias.correct` is \"yes\"")
 })
 
 test_that("a Hessian that is not positive definite is reported", {

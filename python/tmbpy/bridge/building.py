@@ -25,7 +25,11 @@ def jax_model(
     regexp: bool,
 ) -> dict[str, Any]:
     objective = model_files.member(path, "objective", "p, data")
-    return _opened(MakeADFun(objective, parameters, data, random, map, regexp=regexp))
+
+    def draw(*arguments: Any) -> Any:
+        return model_files.member(path, "draw", "p, data, rng")(*arguments)
+
+    return opened(MakeADFun(objective, parameters, data, random, map, regexp=regexp, simulate=draw))
 
 
 def lay_out(
@@ -45,12 +49,16 @@ def recorded_model(
     def record(elements: Vector) -> Fields:
         if first and np.array_equal(elements, start, equal_nan=True):
             return first.pop()
-        fields = record_in_r(pack(elements)["content"])
-        if fields is None:
-            raise RFailure
-        return fields
+        return recorded_by(record_in_r, elements)
 
-    return _opened(Model(layout, lambda inputs, _: scalar_tape(record, inputs)))
+    return opened(Model(layout, lambda inputs, _: scalar_tape(record, inputs)))
+
+
+def recorded_by(record_in_r: Callable[[Any], Fields | None], elements: Vector) -> Fields:
+    fields = record_in_r(pack(elements)["content"])
+    if fields is None:
+        raise RFailure
+    return fields
 
 
 def scalar_tape(record: Callable[[Vector], Fields], inputs: Inputs) -> Tape:
@@ -60,7 +68,7 @@ def scalar_tape(record: Callable[[Vector], Fields], inputs: Inputs) -> Tape:
     return ScalarTape(lambda elements: decode(record(elements)), inputs)
 
 
-def _opened(model: Model) -> dict[str, Any]:
+def opened(model: Model) -> dict[str, Any]:
     inputs = model.layout.inputs
     return {
         "port": Port(model),

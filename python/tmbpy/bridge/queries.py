@@ -65,16 +65,26 @@ def adreport_shapes(port: Port) -> dict[str, Any]:
 
 
 def sdreport(
-    port: Port, par: Vector | None, hessian: Matrix | None, options: dict[str, bool]
+    port: Port,
+    par: Vector | None,
+    hessian: Matrix | None,
+    options: dict[str, Any],
+    control: dict[str, Any] | None,
 ) -> dict[str, Any]:
-    result = inference.sdreport(port.model, par, hessian, **options)
+    control = control and {name: _number(item) for name, item in control.items()}
+    result = inference.sdreport(port.model, par, hessian, bias_correct_control=control, **options)
     fields = "value sd cov par_fixed cov_fixed pd_hess gradient_fixed par_random diag_cov_random"
     precision = result.joint_precision
     return {
         **{name: getattr(result, name) for name in fields.split()},
         "joint_precision": None if precision is None else _lower(precision),
+        "unbiased": result.unbiased and vars(result.unbiased),
         "shapes": adreport_shapes(port),
     }
+
+
+def _number(item: Any) -> Any:
+    return item.item() if isinstance(item, np.ndarray) else item
 
 
 def _lower(matrix: Any) -> scipy.sparse.csc_array:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,14 @@ import numpy as np
 from tmbpy.arrays import Vector
 from tmbpy.bridge import r_session
 from tmbpy.bridge.building import scalar_tape
+from tmbpy.bridge.observations import weighted_tape
 from tmbpy.bridge.packing import pack, unpack
 from tmbpy.errors import InputError
 from tmbpy.laplace import NewtonOptions
 from tmbpy.model import Layout, Model, Single
+from tmbpy.model.integration import Grid
+from tmbpy.model.observed import Observed
+from tmbpy.model.options import configured, sampling_noise, with_profiled
 
 
 def from_r(
@@ -25,6 +30,9 @@ def from_r(
     *,
     regexp: bool = False,
     inner_control: NewtonOptions | Mapping[str, Any] | None = None,
+    profile: str | Iterable[str] | None = None,
+    integrate: Mapping[str, Grid] | None = None,
+    mc_control: Mapping[str, Any] | None = None,
 ) -> Model:
     """`MakeADFun` for a model written in R or C++. It needs rpy2 and the R package tmbpy.
 
@@ -38,10 +46,13 @@ def from_r(
         parameters: start values. A template puts them in its order of declaration.
         data: as for `MakeADFun`, or an R list from rpy2. Numbers arrive as they are, so indices
             for an R function count from 1. A pandas categorical becomes a factor.
-        random, map, regexp, inner_control: as for `MakeADFun`.
+        random, map, regexp, inner_control, profile, integrate, mc_control: as for `MakeADFun`.
     """
-    Layout(parameters, map, random, regexp)  # Bad arguments are reported before R is started.
-    return RModel(_source(objective), parameters, data, (map, random, regexp), inner_control)
+    # Bad arguments are reported before R is started.
+    layout, profiled = with_profiled(parameters, map, random, regexp, profile)
+    noise, options = sampling_noise(layout, mc_control), (map, layout.random_names, False)
+    model = RModel(_source(objective), parameters, data, options, inner_control)
+    return configured(model, profiled, integrate, noise)
 
 
 class RModel(Model):
@@ -60,7 +71,7 @@ class RModel(Model):
         order = unpack(r_session.from_r(r_session.call(self._hosted["parameters"])))
         layout = Layout({name: parameters[name] for name in order}, *layout_options)
         self._fresh = True
-        super().__init__(layout, lambda inputs, _: self._tape(inputs), data, inner_control)
+        super().__init__(layout, lambda inputs, _: _tape(self._hosted, inputs), data, inner_control)
 
     def retape(self, data: Any = None) -> None:
         """Record again, on new data if given. On an error the model stays as it was."""
@@ -68,7 +79,8 @@ class RModel(Model):
         try:
             if not self._fresh:
                 self._hosted = self._host(self.data if data is None else data)
-            self._fresh = False
+            self._fresh, hosted = False, self._hosted
+            self._build = lambda inputs, _: _tape(hosted, inputs)
             super().retape(data)
             callbacks = [self.tape.value, self.layout.inputs.elements]
             start = r_session.doubles(self.layout.inputs.start)
@@ -88,13 +100,26 @@ class RModel(Model):
         hosted = r_session.call(r_session.package()["hosted_model"], *arguments)
         return r_session.Members(hosted)
 
-    def _tape(self, inputs: Any) -> Any:
-        hosted = self._hosted
+    def observed(self, name: str | None, indicator: str | None, tails: bool) -> Observed:
+        arguments = map(r_session.to_r, (name, indicator, tails))
+        found = r_session.Members(r_session.call(self._hosted["observed"], *arguments))
+        build = partial(weighted_tape, partial(_recorded, found))
+        return Observed(found["name"][0], np.array(found["values"], float), build)
 
-        def record(elements: Vector) -> dict[str, Any]:
-            return r_session.from_r(r_session.call(hosted["record"], r_session.doubles(elements)))
+    def draw(self, parameters: dict[str, Any], data: Any, rng: np.random.Generator) -> Any:
+        """R draws, from a seed that `rng` gives."""
+        elements = np.concatenate([[], *(array.ravel("F") for array in parameters.values())])
+        arguments = map(r_session.to_r, (elements, self.layout.random_names, rng.integers(2**31)))
+        drawn = r_session.call(self._hosted["simulate"], *arguments)
+        return _without_singles(unpack(r_session.from_r(drawn)))
 
-        return scalar_tape(record, inputs)
+
+def _recorded(hosted: r_session.Members, elements: Vector) -> dict[str, Any]:
+    return r_session.from_r(r_session.call(hosted["record"], r_session.doubles(elements)))
+
+
+def _tape(hosted: r_session.Members, inputs: Any) -> Any:
+    return scalar_tape(partial(_recorded, hosted), inputs)
 
 
 def _source(objective: Any) -> Any:

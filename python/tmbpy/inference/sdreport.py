@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import scipy.sparse
 
 from tmbpy.arrays import Matrix, Vector
 from tmbpy.errors import InputError, ModelError
+from tmbpy.inference.bias import BiasControl, BiasCorrection
 from tmbpy.inference.outer_hessian import outer_hessian
 from tmbpy.inference.sensitivity import Sensitivity
-from tmbpy.inference.summary import SdReport, standard_errors
+from tmbpy.inference.summary import SdReport, Unbiased, standard_errors
 from tmbpy.model import Model
+from tmbpy.model.options import require_model
 
 
 def sdreport(
@@ -21,6 +24,8 @@ def sdreport(
     hessian_fixed: Any = None,
     *,
     get_joint_precision: bool = False,
+    bias_correct: bool = False,
+    bias_correct_control: Mapping[str, Any] | None = None,
     get_report_covariance: bool = True,
     ignore_parm_uncertainty: bool = False,
     skip_delta_method: bool = False,
@@ -31,15 +36,19 @@ def sdreport(
         par_fixed: the estimate; by default the best point evaluated so far.
         hessian_fixed: the Hessian of `obj.fn` there, if it is known.
         get_joint_precision: also give the precision of all parameters, fixed and random.
+        bias_correct: also give the reported quantities' means given the data, as `unbiased`.
+        bias_correct_control: `sd` adds their errors. `split`, a list of vectors of indices, or
+            `nsplit`, a count, corrects them in chunks; those in no chunk are NaN.
         get_report_covariance: give the covariance of the reported quantities, not only `sd`.
         ignore_parm_uncertainty: treat the fixed parameters as known. Their covariance is then
             NaN, `pd_hess` is not tested, and the joint precision covers the random effects alone.
         skip_delta_method: leave the errors of the reported quantities as NaN.
     """
-    if not isinstance(obj, Model):
-        raise InputError(
-            f"`obj` is of type {type(obj).__name__}. Give the model that `MakeADFun` returned."
-        )
+    require_model(obj)
+    if bias_correct_control and not bias_correct:
+        raise InputError("`bias_correct_control` has no use without `bias_correct`. Turn that on.")
+    count = sum(math.prod(shape) for _, shape in obj.tape.adreport_shapes)
+    control = BiasControl.of(bias_correct_control, count) if bias_correct else None
     if ignore_parm_uncertainty and hessian_fixed is not None:
         raise InputError("`hessian_fixed` has no use with `ignore_parm_uncertainty`. Drop one.")
     fixed, random = obj.layout.inputs.fixed, obj.layout.inputs.random
@@ -78,11 +87,38 @@ def sdreport(
         sd=standard_errors(report_variance),
         cov=report_covariance,
         joint_precision=precision,
+        unbiased=control and _unbiased(at, control, value, covariance, get_report_covariance),
         names_fixed=list(obj.layout.names[fixed]),
         names_random=list(obj.layout.names[random]),
         names_value=[name for name, shape in shapes for _ in range(math.prod(shape))],
         shapes_value=shapes,
     )
+
+
+def fixed_hessian(obj: Model, x: Vector) -> Matrix:
+    """The Hessian of `obj.fn`, with random effects or without. NaN where there is no objective."""
+    with obj.unchanged():
+        gradient = obj.gr(x)
+        if math.isnan(obj.fn(x)):
+            return np.full((len(x), len(x)), np.nan)
+        at = Sensitivity(obj, obj.last_par, obj.mode(x) if obj.inner else None)
+        return _hessian(obj, at, gradient, None)
+
+
+def _unbiased(
+    at: Sensitivity, control: BiasControl, value: Vector, covariance: Matrix, whole: bool
+) -> Unbiased:
+    if at.obj.inner is None:
+        if not control.sd:
+            return Unbiased(value, None, None)
+        found = at.report_covariance(len(value), covariance, whole)
+        variance = np.diag(found) if whole else found
+        return Unbiased(value, standard_errors(variance), found if whole else None)
+    correction = BiasCorrection(at.obj, at.point, value)
+    if not control.sd:
+        return correction.values(control.chunks)
+    spread = standard_errors(at.report_covariance(len(value), np.zeros_like(covariance), False))
+    return correction.with_errors(control.chunks, spread, covariance, whole)
 
 
 def _estimate(obj: Model, par_fixed: Any) -> Vector:

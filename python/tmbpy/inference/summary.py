@@ -1,15 +1,23 @@
 """The result of `sdreport`, and its table."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from tmbpy.arrays import Matrix, Shape, Vector
 from tmbpy.errors import InputError
+from tmbpy.inference.extras import data_frame
 
 _PARTS = ("fixed", "random", "report")
 _MOST_ROWS = 60
+_HEADINGS = {
+    "estimate": "Estimate",
+    "std_error": "Std. Error",
+    "unbiased": "Unbiased",
+    "unbiased_std_error": "Std. Error",
+}
 
 
 def standard_errors(variance: Vector) -> Vector:
@@ -19,12 +27,23 @@ def standard_errors(variance: Vector) -> Vector:
 
 
 @dataclass(frozen=True, eq=False)
+class Unbiased:
+    """The reported quantities after bias correction. `sd` and `cov` are None unless asked for."""
+
+    value: Vector
+    sd: Vector | None
+    cov: Matrix | None
+
+
+@dataclass(frozen=True, eq=False)
 class Summary:
-    """Estimates and standard errors, one row an element."""
+    """Estimates and standard errors, one row an element, and the same after any bias correction."""
 
     names: list[str]
     estimate: Vector
     std_error: Vector
+    unbiased: Vector | None = None
+    unbiased_std_error: Vector | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -36,16 +55,25 @@ class Summary:
         return np.asarray(self)[[each == name for each in self.names]]
 
     def __array__(self, dtype: None = None, copy: bool | None = None) -> Matrix:
-        return np.column_stack([self.estimate, self.std_error]).astype(dtype or np.float64)
+        return np.column_stack(list(self._columns().values())).astype(dtype or np.float64)
+
+    def _columns(self) -> dict[str, Vector]:
+        return {key: getattr(self, key) for key in _HEADINGS if getattr(self, key) is not None}
+
+    def to_frame(self) -> Any:
+        """A pandas data frame, with `name` as its first column."""
+        return data_frame({"name": self.names, **self._columns()})
 
     def __repr__(self) -> str:
-        width = max(map(len, self.names), default=0)
+        width, table = max(map(len, self.names), default=0), np.asarray(self)
 
         def lines(rows: slice) -> list[str]:
-            columns = zip(self.names[rows], self.estimate[rows], self.std_error[rows], strict=True)
-            return [f"{name:<{width}} {value:14.7g} {sd:14.7g}" for name, value, sd in columns]
+            return [
+                f"{name:<{width}}" + "".join(f" {value:14.7g}" for value in row)
+                for name, row in zip(self.names[rows], table[rows], strict=True)
+            ]
 
-        header = f"{'':<{width}} {'Estimate':>14} {'Std. Error':>14}"
+        header = " " * width + "".join(f" {_HEADINGS[key]:>14}" for key in self._columns())
         if len(self) <= _MOST_ROWS:
             return "\n".join([header, *lines(slice(None))])
         half = _MOST_ROWS // 2
@@ -67,6 +95,7 @@ class SdReport:
     sd: Vector
     cov: Matrix | None
     joint_precision: scipy.sparse.csc_array | None
+    unbiased: Unbiased | None
     names_fixed: list[str]
     names_random: list[str]
     names_value: list[str]
@@ -83,11 +112,26 @@ class SdReport:
             if part not in (*_PARTS, "all"):
                 raise InputError(f"`select` is {part!r}. Choose from all, {', '.join(_PARTS)}.")
         chosen = [parts[part] for part in _PARTS if not select or {part, "all"} & set(select)]
+        names = [name for names, _, _ in chosen for name in names]
+        corrected = []
+        if self.unbiased is not None and chosen[-1] is parts["report"]:
+            gap, columns = np.full(len(names) - len(self.value), np.nan), vars(self.unbiased)
+            corrected = [
+                np.append(gap, columns[k]) for k in ("value", "sd") if columns[k] is not None
+            ]
         return Summary(
-            [name for names, _, _ in chosen for name in names],
+            names,
             np.concatenate([estimate for _, estimate, _ in chosen]),
             np.concatenate([error for _, _, error in chosen]),
+            *corrected,
         )
+
+    def to_frame(self, *select: str) -> Any:
+        """`summary` as a pandas data frame, with each row's `part` and `name`."""
+        frame = self.summary(*select).to_frame()
+        chosen = [part for part in _PARTS if not select or {part, "all"} & set(select)]
+        frame.insert(0, "part", np.repeat(chosen, [len(self.summary(part)) for part in chosen]))
+        return frame
 
     def __repr__(self) -> str:
         lines = [repr(self.summary("fixed", "report"))]

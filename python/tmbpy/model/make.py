@@ -5,12 +5,10 @@ from typing import Any
 
 from tmbpy.errors import InputError
 from tmbpy.laplace import NewtonOptions
-from tmbpy.model.data import convert_data
-from tmbpy.model.layout import Layout
+from tmbpy.model.integration import Grid
+from tmbpy.model.jax_model import JaxModel, Simulator
 from tmbpy.model.model import Model
-from tmbpy.model.readings import trace_as_meant
-from tmbpy.tapes.lowering import jax_tape
-from tmbpy.tapes.protocol import Inputs, Tape
+from tmbpy.model.options import configured, sampling_noise, with_profiled
 
 
 def MakeADFun(
@@ -23,6 +21,10 @@ def MakeADFun(
     regexp: bool = False,
     inner_control: NewtonOptions | Mapping[str, Any] | None = None,
     tape: str = "auto",
+    profile: str | Iterable[str] | None = None,
+    integrate: Mapping[str, Grid] | None = None,
+    mc_control: Mapping[str, Any] | None = None,
+    simulate: Simulator | None = None,
 ) -> Model:
     """Tape a joint negative log-likelihood, and integrate its random effects out.
 
@@ -37,16 +39,20 @@ def MakeADFun(
         inner_control: `maxit`, `tol` and `trace` of the search for the mode.
         tape: "scalar" runs the objective as scalar operations, "array" compiles it with XLA, and
             "auto" takes the first where it can and the model is not very large.
+        profile: names of parameters to optimise together with the random effects.
+        integrate: for every name in `random`, a grid from `SR` to sum over instead.
+        mc_control: `n` and `seed` of an importance sampler that corrects the approximation.
+        simulate: `simulate(p, data, rng)` gives a dict of data and random effects drawn with NumPy.
     """
     if not callable(objective):
         raise InputError(
             f"`objective` is of type {type(objective).__name__}. "
             "Give a function `objective(p, data)` as the first argument."
         )
-    layout = Layout(parameters, map, random, regexp)
-
-    def build(inputs: Inputs, data: Any) -> Tape:
-        traced = trace_as_meant(objective, inputs, layout.singles, convert_data(data))
-        return jax_tape(traced, inputs, tape)
-
-    return Model(layout, build, data, inner_control)
+    if simulate is not None and not callable(simulate):
+        raise InputError(f"`simulate` is {simulate!r:.60}. Give a function `(p, data, rng)`.")
+    layout, profiled = with_profiled(parameters, map, random, regexp, profile)
+    noise = sampling_noise(layout, mc_control)
+    kind = "scalar" if integrate and tape == "auto" else tape
+    model = JaxModel(objective, layout, data, inner_control, kind, simulate)
+    return configured(model, profiled, integrate, noise)

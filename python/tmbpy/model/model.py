@@ -1,9 +1,10 @@
 """The object that `MakeADFun` returns."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
@@ -15,12 +16,12 @@ from tmbpy.laplace import (
     InnerProblem,
     Mode,
     NewtonOptions,
-    marginal_gradient,
-    marginal_value,
 )
 from tmbpy.linalg import Factor
 from tmbpy.memory import require_memory
 from tmbpy.model.layout import Layout
+from tmbpy.model.marginals import Marginal
+from tmbpy.model.observed import Observed
 from tmbpy.tapes.protocol import Inputs, Tape
 
 
@@ -49,6 +50,7 @@ class Model:
         self.last_par = layout.inputs.start.copy()
         self.last_par_best = layout.inputs.start.copy()
         self.start_from: Vector | None = None
+        self.marginal = Marginal()
         self.retape()
 
     def __repr__(self) -> str:
@@ -73,6 +75,7 @@ class Model:
 
     def forget(self) -> None:
         """Drop what earlier evaluations found, after the objective has changed."""
+        self.marginal.forget()
         self.value_best = math.inf
         self.failure: str | None = None
         self._mode: Mode | None = None
@@ -80,22 +83,22 @@ class Model:
 
     def fn(self, x: Any = None) -> float:
         """The objective at the fixed parameters x; NaN, with `failure` set, if there is none."""
-        x = self._fixed_vector(x)
+        x = self.fixed_vector(x)
         if self.inner is None:
             return self._visit(x, self.tape.value(x))
         mode = self.mode(x)
-        return self._visit(mode.point, marginal_value(self.inner, mode)) if mode else math.nan
+        return self._visit(mode.point, self.marginal.value(self, mode)) if mode else math.nan
 
     def gr(self, x: Any = None) -> Vector:
         """The exact gradient of `fn`."""
-        x = self._fixed_vector(x)
+        x = self.fixed_vector(x)
         if self.inner is None:
             value, gradient = self.tape.gradient(x)
             if math.isnan(self._visit(x, value)):
                 return np.full(len(x), np.nan)
         elif mode := self.mode(x):
-            self._visit(mode.point, marginal_value(self.inner, mode))
-            gradient = marginal_gradient(self.inner, mode)[self._fixed] if len(x) else x
+            self._visit(mode.point, self.marginal.value(self, mode))
+            gradient = self.marginal.gradient(self, mode) if len(x) else x
         else:
             return np.full(len(x), np.nan)
         if self.failure is None and not np.isfinite(gradient).all():
@@ -110,7 +113,7 @@ class Model:
                 "`he` needs a model without random effects. "
                 "`sdreport` gives the inverse Hessian of a model with them."
             )
-        x = self._fixed_vector(x)
+        x = self.fixed_vector(x)
         require_memory(16 * len(x) ** 2, f"A Hessian of {len(x):,} parameters", "Use `gr` alone.")
         hessian = np.array([*self._hessian_columns(x)]).reshape(len(x), len(x))
         return (hessian + hessian.T) / 2
@@ -119,11 +122,44 @@ class Model:
         """What the objective reports at all free parameters `par`; by default `last_par`."""
         return self.tape.report(self._whole_vector(par))
 
+    def adreport(self, par: Any = None) -> Vector:
+        """The quantities given to `adreport`, end to end, at all free parameters."""
+        return self.tape.adreport(self._whole_vector(par))
+
+    def adreport_jacobian(self, par: Any = None) -> Matrix:
+        """Their derivatives in all free parameters, one row a quantity."""
+        point, count = self._whole_vector(par), len(self.adreport(par))
+        size = 8 * count * (count + 2 * len(point))
+        require_memory(size, f"The Jacobian of {count:,} quantities", "Report fewer.")
+        return self.tape.adreport_pullback(point, np.eye(count))
+
+    def simulate(self, par: Any = None, complete: bool = False, rng: Any = None) -> dict[str, Any]:
+        """What the simulation code draws at all free parameters; if `complete`, with the rest of
+        the data. `rng` is a seed or generator; None takes fresh entropy."""
+        drawn = self.draw(self.par_list(par=par), self.data, np.random.default_rng(rng))
+        return {**(self.data_items() if complete else {}), **drawn}
+
+    def draw(self, parameters: dict[str, Any], data: Any, rng: np.random.Generator) -> Any:
+        raise InputError("This model cannot simulate. Make it without `integrate`.")
+
+    def observed(self, name: str | None, indicator: str | None, tails: bool) -> Observed:
+        raise InputError("This model has no one-step residuals. Make it without `integrate`.")
+
+    def data_items(self) -> dict[str, Any]:
+        return {} if self.data is None else {name: self.data[name] for name in self.data}
+
+    def with_data(self, changes: Mapping[str, Any]) -> Self:
+        """A new model with some items of the data replaced."""
+        other = copy.copy(self)
+        other.marginal = copy.copy(self.marginal)
+        other.retape(self.data_items() | dict(changes))
+        return other
+
     def par_list(self, x: Any = None, par: Any = None) -> dict[str, np.ndarray]:
         """The parameter arrays at `par` (by default `last_par`), with x for its fixed part."""
         point = self._whole_vector(par)
         if x is not None:
-            point[self._fixed] = self._fixed_vector(x)
+            point[self._fixed] = self.fixed_vector(x)
         return self.layout.unpack(point)
 
     def joint(self, par: Any = None) -> float:
@@ -210,7 +246,7 @@ class Model:
             direction[position] = 1.0
             yield self.tape.hessian_product(point, direction)
 
-    def _fixed_vector(self, x: Any) -> Vector:
+    def fixed_vector(self, x: Any) -> Vector:
         x = self.last_par[self._fixed] if x is None else x
         return _vector("x", x, len(self._fixed), "fixed parameter")
 

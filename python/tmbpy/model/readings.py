@@ -135,3 +135,8 @@ def _read(value: Any, path: Path, changes: frozenset[Change]) -> Any:
     if ("integer", path) in changes:
         return value.astype(np.int64) if isinstance(value, np.ndarray) else int(value)
     return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def plain_data(data: dict[str, Any]) -> dict[str, Any]:
+    """The data with each item taken as it comes."""
+    return _read(data, ("data",), frozenset())

@@ -1,5 +1,7 @@
 """All that the Laplace core and the inference tools see of a model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -81,3 +83,6 @@ class Tape(Protocol):
 
     def adreport_pullback(self, x: Vector, weights: Matrix) -> Matrix:
         """weights φ', for weights with one row a combination of φ's elements."""
+
+    def weighted_reports(self, inputs: Inputs, chosen: Index) -> Tape:
+        """The tape of ε · φ[chosen], for `inputs` that are this tape's followed by a fixed ε."""

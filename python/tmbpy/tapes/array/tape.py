@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tmbpy.arrays import Matrix, Vector
+from tmbpy.arrays import Index, Matrix, Vector
 from tmbpy.errors import ModelError
 from tmbpy.linalg.pattern import Pattern
 from tmbpy.tapes.array import derivatives
@@ -14,6 +14,8 @@ from tmbpy.tapes.array.joint import Joint
 from tmbpy.tapes.array.lifting import cheapest_hessian
 from tmbpy.tapes.array.staging import worth_keeping
 from tmbpy.tapes.array.sweeps import Reporter, Runner, Sweep
+from tmbpy.tapes.array.weighted import weighted_traced
+from tmbpy.tapes.protocol import Inputs
 
 # What one call of XLA costs, in the units of `work`.
 _CALL = 100_000
@@ -168,3 +170,6 @@ class ArrayTape:
             found = self._runner.derivatives(self._adreport_pullback, x, padded)[1:]
             result[begin : begin + rows] = self._whole(*found)[: len(part)]
         return result
+
+    def weighted_reports(self, inputs: Inputs, chosen: Index) -> "ArrayTape":
+        return ArrayTape(Joint(weighted_traced(self._joint.traced, inputs, chosen), inputs))

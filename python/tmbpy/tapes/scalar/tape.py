@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from tmbpy.arrays import Matrix, Shape, Vector
+from tmbpy.arrays import Index, Matrix, Shape, Vector
 from tmbpy.errors import InputError
 from tmbpy.linalg.pattern import Pattern
 from tmbpy.tapes.protocol import Inputs
+from tmbpy.tapes.scalar.cliques import Clique, by_cliques
 from tmbpy.tapes.scalar.graph import join
 from tmbpy.tapes.scalar.joint import Joint, separate
 from tmbpy.tapes.scalar.loading import Source, load
 from tmbpy.tapes.scalar.recording import Recording, malformed
+from tmbpy.tapes.scalar.weighted import weighted_loader
 
 Recorder = Callable[[Vector], Recording]
 
@@ -157,3 +159,35 @@ class ScalarTape:
                 f"`weights` has the shape {np.shape(weights)}, but {count} quantities are reported."
             )
         return joint.adreport_pullback(weights).take(self._addresses, axis=1)
+
+    def weighted_reports(self, inputs: Inputs, chosen: Index) -> "ScalarTape":
+        loader = weighted_loader(lambda x: self._at(x).source, self._size, chosen)
+        return _Derived(loader, inputs, self._updates)
+
+    def by_cliques(self) -> tuple["ScalarTape", list[Clique]]:
+        """A tape on (u, θ), all fixed, that reports the objective's parts; and each one's u."""
+        source, cliques = by_cliques(self._load(self._inputs.start), self._random)
+        start, positions = self._inputs.start[self._order], np.arange(self._size)
+
+        def load_once(x: Vector) -> Source:
+            if not np.array_equal(x, start):
+                raise InputError("With `integrate`, the objective must not branch on a parameter.")
+            return source
+
+        inputs = Inputs({"x": start.shape}, start, positions, start, positions[:0], positions)
+        return _Derived(load_once, inputs, self._updates), cliques
+
+
+class _Derived(ScalarTape):
+    """A tape made from the graph of another, with no new recording."""
+
+    def __init__(
+        self, loader: Callable[[Vector], Source], inputs: Inputs, updates: dict[str, Vector]
+    ) -> None:
+        self._loader = loader
+        super().__init__(lambda _: Recording(), inputs)
+        for name, values in updates.items():
+            self.update_data(name, values)
+
+    def _load(self, x: Vector) -> Source:
+        return self._loader(x)
