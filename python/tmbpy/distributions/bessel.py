@@ -9,10 +9,10 @@ from tmbpy.distributions.arguments import Numbers, elementwise
 from tmbpy.distributions.callbacks import Direct, Kernel
 from tmbpy.distributions.domains import nan_unless
 
-_log_scaled_k = Direct("bessel_log_scaled_k", Kernel("cylinder", "log_scaled_k"))
-_scaled_i = Direct("bessel_scaled_i", Kernel("cylinder", "by_recurrence", ("scaled I",)))
-_j = Direct("bessel_j", Kernel("cylinder", "by_recurrence", ("J",)))
-_y = Direct("bessel_y", Kernel("cylinder", "by_recurrence", ("Y",)))
+_log_scaled_k = Direct("bessel_log_scaled_k", 2, Kernel("cylinder", "log_scaled_k"))
+_scaled_i = Direct("bessel_scaled_i", 2, Kernel("cylinder", "by_recurrence", ("scaled I",)))
+_j = Direct("bessel_j", 2, Kernel("cylinder", "by_recurrence", ("J",)))
+_y = Direct("bessel_y", 2, Kernel("cylinder", "by_recurrence", ("Y",)))
 
 
 @elementwise

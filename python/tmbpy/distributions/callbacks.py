@@ -1,6 +1,7 @@
 """NumPy kernels as elementwise JAX functions with derivatives of every order."""
 
 import importlib
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -107,13 +108,17 @@ def _moving(tangents: Sequence[Any]) -> list[int]:
 class Special(ABC):
     """A function that is one `custom_jvp_call` in a jaxpr, under its name in `SPECIAL`."""
 
-    def __init__(self, name: str, kernel: Kernel) -> None:
+    def __init__(self, name: str, arity: int, kernel: Kernel) -> None:
         def value(*arrays: Array) -> Array:
             return self._value(arrays)
 
         value.__name__ = value.__qualname__ = name
         self.kernel, self._function = kernel, jax.custom_jvp(value)
         self._function.defjvp(self._jvp, symbolic_zeros=True)
+        self.arity, kind = arity, inspect.Parameter.POSITIONAL_ONLY
+        self.__signature__ = inspect.Signature(
+            [inspect.Parameter(f"x{k}", kind) for k in range(arity)]
+        )
         SPECIAL[name] = self
 
     def __call__(self, *arguments: Numbers) -> Array:
@@ -176,7 +181,7 @@ class Inverse(Special):
     """(y, parameters) ↦ the w at which function(w, parameters) is y. The kernel finds it."""
 
     def __init__(self, name: str, kernel: Kernel, function: Direct) -> None:
-        super().__init__(name, kernel)
+        super().__init__(name, function.arity, kernel)
         self._inverted = function
 
     def _table(self, orders: Orders, arguments: Matrix) -> Partials:

@@ -8,9 +8,9 @@ from tmbpy.distributions.callbacks import Direct, Inverse, Kernel
 from tmbpy.distributions.domains import from_log, nan_unless, on_half_line
 from tmbpy.distributions.factorials import log_factorial
 
-_tweedie_log_sum = Direct("tweedie_log_sum", Kernel("series", "tweedie_log_sum"))
-_log_normaliser = Direct("compois_log_sum", Kernel("series", "compois_log_sum"))
-_log_mean = Direct("compois_log_mean", Kernel("series", "compois_log_mean"))
+_tweedie_log_sum = Direct("tweedie_log_sum", 2, Kernel("series", "tweedie_log_sum"))
+_log_normaliser = Direct("compois_log_sum", 2, Kernel("series", "compois_log_sum"))
+_log_mean = Direct("compois_log_mean", 2, Kernel("series", "compois_log_mean"))
 _log_lambda = Inverse("compois_log_lambda", Kernel("series", "compois_log_lambda"), _log_mean)
 
 

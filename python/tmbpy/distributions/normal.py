@@ -16,8 +16,10 @@ HALF_LINE = (0.0, np.inf)
 # Below this, log Φ comes from Mills' ratio, whose derivatives neither cancel nor underflow.
 _FAR_TAIL = -12.0
 
-_inverse_cdf = Direct("normal_quantile", Kernel("tail_areas", "normal_quantile", (False,)))
-_inverse_log_cdf = Direct("normal_log_quantile", Kernel("tail_areas", "normal_quantile", (True,)))
+_inverse_cdf = Direct("normal_quantile", 1, Kernel("tail_areas", "normal_quantile", (False,)))
+_inverse_log_cdf = Direct(
+    "normal_log_quantile", 1, Kernel("tail_areas", "normal_quantile", (True,))
+)
 
 
 def _mills_ratio(w: Array) -> Array:

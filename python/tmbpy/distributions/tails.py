@@ -15,15 +15,15 @@ from tmbpy.distributions.normal import HALF_LINE, REAL_LINE, standard_quantile, 
 _NEARLY_NORMAL = 1e10
 
 
-def _tail_and_quantile(family: str, lower_tail: bool) -> tuple[Direct, Inverse]:
+def _tail_and_quantile(family: str, shapes: int, lower_tail: bool) -> tuple[Direct, Inverse]:
     name = f"{family}_{'lower' if lower_tail else 'upper'}"
-    tail = Direct(f"{name}_log_area", Kernel("tail_areas", "log_tail", (lower_tail,)))
+    tail = Direct(f"{name}_log_area", 1 + shapes, Kernel("tail_areas", "log_tail", (lower_tail,)))
     return tail, Inverse(f"{name}_quantile", Kernel("tail_areas", "quantile", (lower_tail,)), tail)
 
 
 # By the number of shapes, and by whether the tail is the lower one.
 _AREAS = {
-    (shapes, lower_tail): _tail_and_quantile(family, lower_tail)
+    (shapes, lower_tail): _tail_and_quantile(family, shapes, lower_tail)
     for shapes, family in ((1, "log_gamma"), (2, "logit_beta"))
     for lower_tail in (True, False)
 }
