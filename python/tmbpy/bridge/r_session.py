@@ -49,7 +49,7 @@ def interface() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr_simple()
+        rinterface.initr()
     except Exception as error:
         raise MissingRError(
             f"This needs R and rpy2, which did not start: {error}\n"
