@@ -55,7 +55,6 @@ analyse_if_possible <- function(obj) {
 
 # One fit of a fresh object, with the time of each step.
 timed_fit <- function(make, case) {
-  gc()
   times <- c(
     setup_s = seconds(obj <- make(case)),
     fit_s = seconds(fit <- fit_case(obj, case)),
@@ -71,6 +70,7 @@ repeated_times <- function(make, case, first, repeats) {
   if (automatic) repeats <- if (first[["fit_s"]] + first[["sdreport_s"]] > 5) 0 else 5
   times <- NULL
   for (i in seq_len(repeats)) {
+    gc()
     times <- rbind(times, timed_fit(make, case)$times)
     if (automatic && sum(times) > 2) break
   }
@@ -103,6 +103,7 @@ time_fits <- function(case, engine, file, repeats) {
   )
   answers <- collect_answers(first$obj, first$fit, first$report, case)
   evaluation <- evaluation_times(first$obj, answers$par, answers$se / 2, case)
+  # Lets go of the first object before the next is made.
   first <- first$times
   times <- repeated_times(make, case, first, repeats)
   list(
