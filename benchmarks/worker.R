@@ -77,7 +77,7 @@ repeated_times <- function(make, case, first, repeats) {
   if (is.null(times)) rbind(first) else times
 }
 
-# Typical times of `fn`, and of the `gr` that follows it, at new points about `spread` from `centre`.
+# Times of `fn`, and of the `gr` that follows it, at new points about `spread` from `centre`.
 evaluation_times <- function(obj, centre, spread, case) {
   times <- NULL
   for (k in 1:50) {
