@@ -134,9 +134,6 @@ class Recorder:
 class InJax:
     """The recorder's operations on JAX's arrays."""
 
-    def __init__(self):
-        self.reported = []
-
     def op(self, name, *operands):
         renamed = {"round": jnp.round, "trunc": jnp.trunc, "stop": jax.lax.stop_gradient}
         operands = jnp.broadcast_arrays(*(jnp.asarray(operand, float) for operand in operands))
@@ -160,9 +157,6 @@ class InJax:
     def sparse_logdet(self, entries, size, rows, columns):
         lower = jnp.zeros((size, size)).at[np.maximum(rows, columns), np.minimum(rows, columns)]
         return self.square("matinvpd", lower.add(entries))[0]
-
-    def adreport(self, name, value):
-        self.reported.append(value.ravel("F"))
 
 
 def recorder_of(model):
@@ -190,15 +184,11 @@ def assert_close(found, expected, name=""):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10 * scale, err_msg=name)
 
 
-def assert_matches_jax(model, start, random, seed=0, compiled=True):
-    """Every sweep of the model's tape, away from where it was recorded, against JAX."""
-    rng = np.random.default_rng(seed)
-    tape, inputs = tape_of(model, start, random), inputs_of(start, random)
-    u, theta, pattern = inputs.random, inputs.fixed, tape.pattern
-    x = inputs.start + 0.01 * rng.normal(size=len(start))
-    direction, weights = rng.normal(size=len(x)), rng.normal(size=pattern.entries)
-    dense_weights = np.zeros((len(x), len(x)))
-    dense_weights[u[pattern.rows], u[pattern.columns]] = weights
+def derivatives_by_jax(model, start, random):
+    """A point near the start, weights on H's lower triangle, and three orders of derivatives."""
+    rng, u = np.random.default_rng(0), np.array(random, int)
+    x, dense_weights = start + 0.01 * rng.normal(size=len(start)), np.zeros((len(start),) * 2)
+    dense_weights[np.ix_(u, u)] = np.tril(rng.normal(size=(len(u), len(u))))
 
     def first(x):
         value, gradient = jax.value_and_grad(lambda x: model(InJax(), x))(x)
@@ -208,10 +198,18 @@ def assert_matches_jax(model, start, random, seed=0, compiled=True):
         hessian, (value, gradient) = jax.jacfwd(first, has_aux=True)(x)
         return value + (dense_weights * hessian).sum(), (value, gradient, hessian)
 
-    third = jax.grad(second, has_aux=True)
-    if compiled:
-        third = jax.jit(third, compiler_options={"xla_backend_optimization_level": 0})
-    pulled, (value, gradient, hessian) = jax.tree.map(np.asarray, third(x))
+    quick = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+    third = jax.jit(jax.grad(second, has_aux=True), compiler_options=quick)
+    return x, dense_weights, *jax.tree.map(np.asarray, third(x))
+
+
+def assert_sweeps_match(model, start, random, expected):
+    """Every sweep of the model's tape, away from where it was recorded."""
+    x, dense_weights, pulled, (value, gradient, hessian) = expected
+    tape, inputs = tape_of(model, start, random), inputs_of(start, random)
+    u, theta, pattern = inputs.random, inputs.fixed, tape.pattern
+    direction = np.random.default_rng(1).normal(size=len(x))
+    weights = dense_weights[u[pattern.rows], u[pattern.columns]]
     tape.expansion(inputs.start)
     assert_close(tape.value(x), value, "value")
     assert_close(np.hstack(tape.slope(x)), np.append(value, gradient[u]), "slope")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scalar_recorder import assert_matches_jax
+from scalar_recorder import assert_sweeps_match, derivatives_by_jax
 from tmbpy.tapes.scalar import terms
 
 TERMS, EFFECTS, FIXED = 45, 48, 4
@@ -64,11 +64,12 @@ def random_model(seed):
     return model
 
 
-@pytest.mark.parametrize("seed", range(len(STEPS)))
+@pytest.mark.parametrize("seed", range(len(STEPS) // 2))
 def test_random_graphs(seed, monkeypatch):
-    grouped = seed < len(STEPS) // 2
-    monkeypatch.setattr(terms, "_MIN_WORK", 1 if grouped else 10**9)
     start = np.random.default_rng(seed).normal(size=EFFECTS + FIXED) / 2
-    random = [] if seed % 7 == 6 else 2 + np.arange(EFFECTS)
-    tape = assert_matches_jax(random_model(seed), start, random, seed, compiled=False)
-    assert bool(tape._joint._groups) == grouped
+    model, random = random_model(seed), [] if seed % 5 == 4 else 2 + np.arange(EFFECTS)
+    expected = derivatives_by_jax(model, start, random)
+    for grouped in (True, False):
+        monkeypatch.setattr(terms, "_MIN_WORK", 1 if grouped else 10**9)
+        tape = assert_sweeps_match(model, start, random, expected)
+        assert bool(tape._joint._groups) == grouped

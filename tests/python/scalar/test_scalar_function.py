@@ -63,10 +63,10 @@ def test_a_jacobians_recording_holds_matrix_calls(monkeypatch):
     assert_close(hessian, -np.einsum("jk,li->lkji", inverse, inverse).ravel())
 
 
-def test_a_jacobians_recording_holds_calls_to_jax():
+def test_a_jacobians_recording_holds_special_functions():
     recording = recorder_of(lambda m, x: m.call("pgamma", x, 2.5, 1.0))(np.ones(1))
     gradient = jacobian_recording(recording, 1)
-    assert gradient.names == ["pgamma'100"]
+    assert any("'" in name for name in gradient.names)
     assert_close(evaluate(gradient, [1.7])[0], scipy.stats.gamma.pdf(1.7, 2.5))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scalar_recorder import assert_close, assert_matches_jax, tape_of
+from scalar_recorder import assert_close, assert_sweeps_match, derivatives_by_jax, tape_of
 from tmbpy.errors import ModelError
 from tmbpy.tapes.scalar import library
 
@@ -32,9 +32,14 @@ def every_call(m, x):
     return total + m.sparse_logdet(definite[ROWS, COLUMNS], SIZE, ROWS, COLUMNS) * x[6] ** 2
 
 
-@pytest.mark.parametrize("random", [[3, 4, 5, 6], [0, 1, 3, 6]], ids=["of θ", "of u"])
-def test_derivatives(either_way, random):
-    assert_matches_jax(every_call, np.linspace(-0.5, 0.7, 7), random, compiled=False)
+@pytest.fixture(scope="module", params=[[3, 4, 5, 6], [0, 1, 3, 6]], ids=["of θ", "of u"])
+def case(request):
+    arguments = every_call, np.linspace(-0.5, 0.7, 7), request.param
+    return *arguments, derivatives_by_jax(*arguments)
+
+
+def test_derivatives(either_way, case):
+    assert_sweeps_match(*case)
 
 
 def test_pivoting_holds_away_from_the_recorded_point(either_way):

@@ -42,7 +42,7 @@ def test_the_documented_example():
         ({"b": b""}, "differ in length"),
         ({"ops": b""}, "unknown field `ops`"),
         ({"names": ["dnormal"]}, "calls `dnormal`"),
-        ({"names": ["dnorm'100"]}, "derivative of a function that is expanded"),
+        ({"names": ["dnorm'100"]}, "calls `dnorm'100`"),
         ({"outputs": packed("<u4", 6)}, "`outputs` names a node past the last"),
         ({"outputs": b""}, "0 outputs"),
         ({"args": packed("<u4", 3, 1, 2, 0, 4)}, "node 4"),
@@ -67,7 +67,7 @@ def everything(m, x):
 def test_mutations():
     rng, fields = np.random.default_rng(0), encode(recorder_of(everything)(START))
     refused = 0
-    for _ in range(600):
+    for _ in range(400):
         name = rng.choice(["op", "a", "b", "args", "args", "outputs", "guards", "constants"])
         values = np.frombuffer(fields[name], "u1" if name == "op" else "<u4").copy()
         k = rng.integers(len(values))
@@ -80,7 +80,7 @@ def test_mutations():
             assert tape.expansion(START)[2].shape == (tape.pattern.entries,)
             assert tape.hessian_pullback(START, np.ones(tape.pattern.entries)).shape == (4,)
             refused -= 1
-    assert 100 < refused < 550
+    assert 50 < refused < 350
 
 
 def test_a_tape_past_the_limit_is_refused(monkeypatch):

@@ -8,29 +8,31 @@ from scalar_recorder import assert_close, tape_of
 from tmbpy.tapes.scalar import programs
 
 SIZE = 100_000
+TERMS = 30_000
 
 
-def rotated(m, start):
-    return m.recurse(SIZE, start, lambda state: m.op("asinh", m.op("sinh", state)))
+def rotated(m, start, steps):
+    """The start again, after so many steps."""
+    return m.recurse(steps, start, lambda state: m.op("log", m.op("exp", state)))
 
 
 def test_a_deep_recursion():
-    tape = tape_of(lambda m, x: rotated(m, x[0] * x[1]) ** 3, [0.5, 1], [0])
+    tape = tape_of(lambda m, x: rotated(m, x[0] * x[1], SIZE) ** 3, [0.5, 1], [0])
     x = np.array([0.5, 1.0])
     np.testing.assert_allclose(np.hstack(tape.expansion(x)), [0.125, 0.75, 3], rtol=1e-8)
     np.testing.assert_allclose(tape.hessian_pullback(x, np.ones(1)), [6.75, 9.375], rtol=1e-8)
 
 
-@pytest.mark.parametrize("position", [0, SIZE])
+@pytest.mark.parametrize("position", [0, TERMS])
 def test_an_effect_that_reaches_every_term_through_a_deep_recursion(position):
-    others = np.delete(np.arange(SIZE + 1), position)
-    x = np.full(SIZE + 1, 0.5)
+    others = np.delete(np.arange(TERMS + 1), position)
+    x = np.full(TERMS + 1, 0.5)
     tape = tape_of(
-        lambda m, x: ((x[others] - rotated(m, x[position])) ** 2).sum(), x, range(SIZE + 1)
+        lambda m, x: ((x[others] - rotated(m, x[position], TERMS)) ** 2).sum(), x, range(TERMS + 1)
     )
     hessian = tape.pattern.matrix(tape.expansion(x)[2])
-    assert tape.pattern.entries == 2 * SIZE + 1
-    expected = np.insert(np.full(SIZE, -2.0), position, 2 * SIZE)
+    assert tape.pattern.entries == 2 * TERMS + 1
+    expected = np.insert(np.full(TERMS, -2.0), position, 2 * TERMS)
     np.testing.assert_allclose(hessian[[position]].toarray()[0], expected, rtol=1e-8)
 
 

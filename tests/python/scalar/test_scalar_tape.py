@@ -89,7 +89,8 @@ def test_powers_and_counts_at_zero(count):
     assert_close(three_orders(lambda m, x: x**2.0, 0, count), [0, 0, 2, 0])
     assert_close(three_orders(lambda m, x: 0.0**x, 2, count), [0, 0, 0, 0])
     assert_close(three_orders(lambda m, x: m.call("dpois", 0.0, x), 0, count), [0, -1, 0, 0])
-    assert three_orders(lambda m, x: m.call("dpois", 1.0, x), 0, count)[0] == -np.inf
+    impossible = tape_of(lambda m, x: m.call("dpois", 1.0, x).sum(), np.ones(count), range(count))
+    assert impossible.value(np.zeros(count)) == -np.inf
 
 
 def test_a_short_sum_rounds_as_it_was_written():
@@ -169,7 +170,7 @@ def test_reports():
     assert_close(tape.adreport_pullback(x, np.eye(7)[[4, 6]]), [[9, 12], [1, 0]])
 
 
-def test_a_function_that_runs_in_jax():
+def test_a_special_function():
     q, shape = 1.3, 2.5
     density, log_slope = scipy.stats.gamma.pdf(q, shape), (shape - 1) / q - 1
     third = density * (log_slope**2 - (shape - 1) / q**2)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tmbpy.arrays import Index, Vector
+from tmbpy.distributions.callbacks import SPECIAL
 from tmbpy.errors import TooLargeError
 from tmbpy.tapes.scalar import opcodes as o
-from tmbpy.tapes.scalar.elementwise import derivatives
+from tmbpy.tapes.scalar.elementwise import called
 from tmbpy.tapes.scalar.graph import Graph, Nodes, as_nodes, join, require_nodes
 from tmbpy.tapes.scalar.library import Library
 from tmbpy.tapes.scalar.schedule import (
@@ -163,7 +164,7 @@ class Scheduler:
         calls = [self._matrix_call(node, slots) for node in level[ops == o.MATRIX]]
         which = np.where(ops == o.CALL, functions % 2**o.FUNCTION_BITS, -1)
         return calls + [
-            self._jax_call(k, level[which == k], slots) for k in np.unique(which) if k >= 0
+            self._special_call(level[which == k], slots) for k in np.unique(which) if k >= 0
         ]
 
     def _matrix_call(self, node: int, slots: Nodes) -> Call:
@@ -177,17 +178,15 @@ class Scheduler:
 
         return call
 
-    def _jax_call(self, which: int, nodes: Nodes, slots: Nodes) -> Call:
+    def _special_call(self, nodes: Nodes, slots: Nodes) -> Call:
         """All the derivatives that the nodes ask of one function, on all their arguments."""
-        name, arity = self.library.elementwise[which]
         heads, columns = np.unique(self.graph.rows[nodes, 1], return_inverse=True)
-        codes, rows = np.unique(self.graph.rows[nodes, 2] >> o.ORDERS_SHIFT, return_inverse=True)
-        orders = (codes[:, None] >> o.ORDER_BITS * np.arange(arity)) % 2**o.ORDER_BITS
-        function = derivatives(name, tuple(map(tuple, orders.tolist())))
-        operands, results = slots[self.graph.unchain(heads, arity)], slots[nodes]
-        function(np.full(operands.shape, np.nan))  # compiles it now, and not inside a fit
+        codes, rows = np.unique(self.graph.rows[nodes, 2], return_inverse=True)
+        names, orders = zip(*map(called, codes.tolist()), strict=True)
+        function = SPECIAL[names[0]]
+        operands, results = slots[self.graph.unchain(heads, len(orders[0]))], slots[nodes]
 
         def call(values: Vector) -> None:
-            values[results] = np.asarray(function(values[operands]))[rows, columns]
+            values[results] = function.derivatives(orders, values[operands])[rows, columns]
 
         return call

@@ -1,17 +1,18 @@
 """Checking a recording's nodes, so that no later kernel can read out of bounds."""
 
-import inspect
 from typing import Any
 
 import numpy as np
 from numba import types
 
 from tmbpy.arrays import Index
+from tmbpy.distributions.callbacks import SPECIAL
 from tmbpy.distributions.registry import ELEMENTWISE
 from tmbpy.errors import ModelError
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.compiled import BYTES, INT, INTS, kernel, readonly
 from tmbpy.tapes.scalar.dense import DENSE, Functions
+from tmbpy.tapes.scalar.elementwise import arity
 from tmbpy.tapes.scalar.graph import Flags, Nodes, require_nodes
 from tmbpy.tapes.scalar.recording import Recording, malformed
 from tmbpy.tapes.scalar.sparse import SparseLogDeterminant
@@ -24,7 +25,7 @@ _INTEGERS = {"matmul": 3, "solve": 2}
 
 
 def split_name(name: str) -> tuple[str, tuple[int, ...]]:
-    """A function's name, and the orders of the derivative that `pgamma'102` asks for."""
+    """A function's name, and the orders of the derivative that `besselK'10` asks for."""
     base, _, digits = name.partition("'")
     valid = all(digit in "01234" for digit in digits)
     return (base, tuple(map(int, digits))) if valid else (name, ())
@@ -36,11 +37,8 @@ def _form(name: str) -> int:
     if name in DENSE or name == "sparse_logdet":
         return MATRIX
     base, orders = split_name(name)
-    if base in ELEMENTWISE:
-        parameters = inspect.signature(ELEMENTWISE[base]).parameters.values()
-        arity = sum(p.default is p.empty for p in parameters)
-        if len(orders) in (0, arity):
-            return arity
+    if name in ELEMENTWISE or (base in SPECIAL and len(orders) == arity(base)):
+        return arity(base)
     raise ModelError(
         f"The model calls `{name}`, which this version of tmbpy does not have.\n"
         "Compile or record the model again."

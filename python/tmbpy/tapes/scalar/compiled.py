@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +29,19 @@ def kernel(result: Any, *arguments: Any, inner: bool = False) -> Callable[[Any],
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{_STAMP:08x}"
-        return numba.njit(
+        compile_with = partial(
+            numba.njit,
             (result or types.void)(*arguments),
-            cache=True,
             nogil=True,
             error_model="numpy",
             no_cpython_wrapper=inner,
             no_cfunc_wrapper=True,
             _nrt=False,  # counting references to arrays would cost more than the work on a node
-        )(function)
+        )
+        try:
+            return compile_with(cache=True)(function)
+        except (RuntimeError, OSError):
+            # Neither the package's folder nor the user's cache can be written.
+            return compile_with()(function)
 
     return decorate

@@ -1,15 +1,15 @@
-"""The named elementwise functions: as templates made from their jaxprs, or as calls to JAX."""
+"""The named elementwise functions: templates made from their jaxprs, round special functions."""
 
+import inspect
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import jax
 import jax.extend.core
-import jax.numpy as jnp
 import numpy as np
 
-from tmbpy.arrays import Matrix
+from tmbpy.distributions.callbacks import SPECIAL
 from tmbpy.distributions.registry import ELEMENTWISE
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.formula import Formula, write_template
@@ -17,7 +17,8 @@ from tmbpy.tapes.scalar.graph import Template
 
 _SAME_NAME = (
     "add sub mul div pow atan2 min max lt le gt ge eq ne neg sign sqrt exp log expm1 log1p sin cos "
-    "tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil lgamma digamma erf erfc logistic"
+    "tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil lgamma digamma erf erfc "
+    "logistic"
 )
 _OPCODES = {name: getattr(o, name.upper()) for name in _SAME_NAME.split()}
 _OPCODES |= {"add_any": o.ADD, "stop_gradient": o.STOP}
@@ -32,17 +33,44 @@ _COMPOUND: dict[str, Callable[..., Formula]] = {
 }
 
 
-class _NotScalarError(Exception):
-    """The function holds a loop, a callback, an array or its own derivative rule."""
+NAMES = sorted(ELEMENTWISE)  # a CALL node holds a position in this list
+
+
+@cache
+def arity(name: str) -> int:
+    return len(inspect.signature(ELEMENTWISE[name]).parameters)
+
+
+def call_code(name: str, orders: tuple[int, ...] = ()) -> int:
+    """The b of a CALL node."""
+    packed = sum(order << o.ORDER_BITS * k for k, order in enumerate(orders))
+    return NAMES.index(name) | arity(name) << o.FUNCTION_BITS | packed << o.ORDERS_SHIFT
+
+
+def called(code: int) -> tuple[str, tuple[int, ...]]:
+    """The function that a CALL node's b names, and the order of its derivative in each argument."""
+    name = NAMES[code % 2**o.FUNCTION_BITS]
+    shifts = (o.ORDERS_SHIFT + o.ORDER_BITS * k for k in range(arity(name)))
+    return name, tuple((code >> shift) % 2**o.ORDER_BITS for shift in shifts)
+
+
+def _special(equation: Any, xs: list[Formula]) -> Formula:
+    name, graph = equation.params["call_jaxpr"].jaxpr.debug_info.func_name, xs[0].graph
+    if name not in SPECIAL:
+        raise NotImplementedError(f"The scalar tape lacks the derivative rule of `{name}`.")
+    head = graph.chain(o.PAIR, [x.nodes for x in xs])
+    return Formula(graph, graph.apply(o.CALL, head, call_code(name)))
 
 
 def _equation(equation: Any, xs: list[Formula], like: Formula) -> list[Formula]:
     name, parameters = equation.primitive.name, equation.params
     if name == "jit":
         return _interpret(parameters["jaxpr"], xs, like)
-    dtype = equation.outvars[0].aval.dtype if equation.outvars else None
-    if dtype not in (np.float64, np.bool_):
-        raise _NotScalarError
+    if name == "custom_jvp_call":
+        return [_special(equation, xs)]
+    result = equation.outvars[0].aval
+    if result.shape or result.dtype not in (np.float64, np.bool_):
+        raise NotImplementedError(f"The scalar tape lacks `{name}` with the result {result}.")
     if name in _OPCODES:
         return [xs[0].apply(_OPCODES[name], *xs[1:])]
     if name in _COMPOUND:
@@ -56,14 +84,12 @@ def _equation(equation: Any, xs: list[Formula], like: Formula) -> list[Formula]:
     if name == "select_n" and len(xs) == 3:
         return [xs[0].choose(xs[2], xs[1])]
     if name == "convert_element_type":
-        return [xs[0].apply(o.NE) if dtype == np.bool_ else xs[0]]
-    raise _NotScalarError
+        return [xs[0].apply(o.NE) if result.dtype == np.bool_ else xs[0]]
+    raise NotImplementedError(f"The scalar tape lacks `{name}`.")
 
 
 def _interpret(closed: Any, operands: list[Formula], like: Formula) -> list[Formula]:
     jaxpr = closed.jaxpr
-    if any(v.aval.shape for v in (*jaxpr.constvars, *(v for e in jaxpr.eqns for v in e.outvars))):
-        raise _NotScalarError
     known = dict(zip(jaxpr.invars, operands, strict=True))
     known.update(zip(jaxpr.constvars, map(like.lift, closed.consts), strict=True))
 
@@ -77,32 +103,10 @@ def _interpret(closed: Any, operands: list[Formula], like: Formula) -> list[Form
 
 
 @cache
-def expansion(name: str, arity: int) -> Template:
-    """The function as scalar operations; no rows if it has to run in JAX."""
-    closed = jax.make_jaxpr(ELEMENTWISE[name])(*[jax.ShapeDtypeStruct((), np.float64)] * arity)
-    try:
-        return write_template(arity, lambda x: _interpret(closed, [x[k] for k in range(arity)], x))
-    except _NotScalarError:
+def expansion(name: str) -> Template:
+    """The function as scalar operations; no rows for a special function, which is one node."""
+    if name in SPECIAL:
         return np.empty((0, 4), np.int32)
-
-
-def _differentiate(function: Callable[..., Any], k: int) -> Callable[..., Any]:
-    def partial(*xs: Any) -> Any:
-        def of_one(x: Any) -> Any:
-            return function(*xs[:k], x, *xs[k + 1 :])
-
-        return jax.jvp(of_one, (xs[k],), (jnp.ones_like(xs[k]),))[1]
-
-    return partial
-
-
-@lru_cache(maxsize=256)
-def derivatives(name: str, orders: tuple[tuple[int, ...], ...]) -> Callable[[Matrix], Any]:
-    """A function from one row of values an argument to one row for each partial derivative."""
-    functions = []
-    for order in orders:
-        function = ELEMENTWISE[name]
-        for k in np.repeat(np.arange(len(order)), order):
-            function = _differentiate(function, int(k))
-        functions.append(function)
-    return jax.jit(lambda arguments: jnp.stack([function(*arguments) for function in functions]))
+    count = arity(name)
+    closed = jax.make_jaxpr(ELEMENTWISE[name])(*[jax.ShapeDtypeStruct((), np.float64)] * count)
+    return write_template(count, lambda x: _interpret(closed, [x[k] for k in range(count)], x))

@@ -2,8 +2,9 @@
 
 A store is (nodes, table). A row of `nodes` is (op, a, b, first), where `first` is the first node
 that has this one as its later operand; a constant keeps its bits in a and b. `table` holds the
-number of nodes, then a hash table of those that are nobody's `first`. So most new nodes are known
-to be new from a row that is still in the cache.
+number of nodes, then a hash table of those that are nobody's `first`. A search tries `first`, then
+a few places near the later operand's number, and only then places at random. So most new nodes are
+known to be new from memory that is still in the cache.
 
 A full store takes no more nodes. A kernel then returns where it stopped, to go on from there later.
 """
@@ -18,6 +19,7 @@ from tmbpy.tapes.scalar.compiled import BOOL, INT, INTS, REAL, STORE, TABLE, ker
 from tmbpy.tapes.scalar.opcodes import MINUS_ONE, ONE, OPERANDS, ZERO
 
 _MAX_MULTIPLIED_POWER = 64
+_NEAR_PROBES = 3
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -29,24 +31,29 @@ def intern(store: Any, op: int, a: int, b: int) -> int:
     later = 0 if OPERANDS[op] == 0 else a if OPERANDS[op] == 1 else max(a, b)
     low, high = (b, a) if either_way and a > b else (a, b)
     mixed = (np.uint64(low * 64 + op) * _GOLDEN + np.uint64(high)) * _GOLDEN
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * _GOLDEN
-    position = np.int64((mixed >> np.uint64(32)) * np.uint64(len(table) - 1) >> np.uint64(32)) + 1
-    in_table = later == 0
-    found = table[position] if in_table else nodes[later, 3]
-    while found:
+    mixed ^= mixed >> np.uint64(32)
+    near = min(a, len(nodes)) if op == o.INPUT else later
+    probe = 0 if later else 1 if op == o.INPUT else _NEAR_PROBES + 1
+    while True:
+        if probe > _NEAR_PROBES:
+            mixed = mixed * _GOLDEN + np.uint64(1)
+            scaled = (mixed >> np.uint64(32)) * np.uint64(len(table) - 1)
+            position = np.int64(scaled >> np.uint64(32)) + 1
+        else:
+            position = near + probe
+        found = table[position] if probe else nodes[later, 3]
+        if not found:
+            break
         x, y = nodes[found, 1], nodes[found, 2]
         if nodes[found, 0] == op and ((x == a and y == b) or (either_way and x == b and y == a)):
             return found
-        if in_table:
-            position = position + 1 if position + 1 < len(table) else 1
-        in_table = True
-        found = table[position]
+        probe += 1
     new = table[0]
     if new == len(nodes):
         return ZERO
     table[0] = new + 1
     nodes[new, 0], nodes[new, 1], nodes[new, 2], nodes[new, 3] = op, a, b, 0
-    if in_table:
+    if probe:
         table[position] = new
     else:
         nodes[later, 3] = new

@@ -8,19 +8,17 @@ from tmbpy.arrays import Index
 from tmbpy.errors import ModelError
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.dense import DENSE
+from tmbpy.tapes.scalar.elementwise import called
 from tmbpy.tapes.scalar.graph import join
-from tmbpy.tapes.scalar.library import Library
 from tmbpy.tapes.scalar.loading import Source
 from tmbpy.tapes.scalar.recording import Recording
 
 _MATRIX_NAMES = {kind: name for name, kind in DENSE.items()}
 
 
-def _elementwise_name(library: Library, code: int) -> tuple[str, int]:
-    name, arity = library.elementwise[code % 2**o.FUNCTION_BITS]
-    orders = code >> o.ORDERS_SHIFT
-    digits = "".join(str((orders >> o.ORDER_BITS * k) % 2**o.ORDER_BITS) for k in range(arity))
-    return f"{name}'{digits}" if orders else name, arity
+def _elementwise_name(code: int) -> tuple[str, int]:
+    name, orders = called(code)
+    return name + "'" + "".join(map(str, orders)) if any(orders) else name, len(orders)
 
 
 def _calls(source: Source, live: Index, numbers: Index) -> list[tuple[str, Index, Any]]:
@@ -30,7 +28,7 @@ def _calls(source: Source, live: Index, numbers: Index) -> list[tuple[str, Index
     for op in (o.CALL, o.MATRIX):
         for code in np.unique(codes[ops == op]).tolist():
             if op == o.CALL:
-                (name, count), results, integers = _elementwise_name(source.library, code), 1, ()
+                (name, count), results, integers = _elementwise_name(code), 1, ()
             elif type(function := source.library.matrices[code]) in _MATRIX_NAMES:
                 name, count = _MATRIX_NAMES[type(function)], function.operands
                 results, integers = function.results, function.sizes

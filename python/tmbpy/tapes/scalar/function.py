@@ -16,6 +16,7 @@ from tmbpy.tapes.scalar.checks import split_name
 from tmbpy.tapes.scalar.exporting import export
 from tmbpy.tapes.scalar.graph import as_nodes, join, require_nodes
 from tmbpy.tapes.scalar.loading import Source, load
+from tmbpy.tapes.scalar.recording import Recording
 from tmbpy.tapes.scalar.reverse import jacobian
 from tmbpy.tapes.scalar.stages import Stages
 from tmbpy.tapes.scalar.tape import Recorder, ScalarTape

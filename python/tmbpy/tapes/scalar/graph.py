@@ -105,7 +105,7 @@ class Graph:
         if capacity > len(self._nodes):
             self._nodes = np.empty((capacity, 4), np.int32)
             self._nodes[0] = rows[0]
-        self._table = np.zeros(capacity + capacity // 8 + 2, np.int32)
+        self._table = np.zeros(capacity + capacity // 4 + 8, np.int32)
         self._table[0] = 1
         refill((self._nodes, self._table), rows)
 

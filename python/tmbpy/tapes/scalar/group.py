@@ -30,7 +30,7 @@ class Group:
     def __init__(
         self, graph: Graph, objective: int, columns: Columns, memory: Memory, random: int
     ) -> None:
-        """Input k of the graph takes its values from columns[k]. Ports below `random` are effects."""
+        """The graph's input k has the values columns[k]. Ports below `random` are effects."""
         self.graph, self.objective, self._memory = graph, objective, memory
         self.count = len(columns[0])
         self._index: list[Nodes] = []

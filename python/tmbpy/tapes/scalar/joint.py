@@ -103,7 +103,7 @@ class Joint:
 
     def prepare(self) -> None:
         """Build now what a fit and its standard errors need. Other sweeps wait for their use."""
-        large = len(self._graph) > _LARGE and not len(self._graph.find(o.CALL))
+        large = len(self._graph) > _LARGE
         names = ["_hessian_pullback", "_gradient_pullback"] if self._random else ["_gradient"]
         if not large:
             names += ["_gradient_pushforward" if self._random else "_hessian_product"]

@@ -89,7 +89,7 @@ def run_lanes(
 ) -> None:
     """Add the outputs of instances start:stop to `out`.
 
-    code[:loop] computes what all instances share, and code[sums:] lists the outputs that they share.
+    code[:loop] computes the values that they share, and code[sums:] lists the outputs they share.
     """
     for p in range(0, loop, 4):
         op, to, a, b = code[p], code[p + 1], code[p + 2], code[p + 3]

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from tmbpy.errors import ModelError
 from tmbpy.tapes.scalar import elimination
+from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.dense import Dense, Functions, Product, Solve
-from tmbpy.tapes.scalar.elementwise import expansion
+from tmbpy.tapes.scalar.elementwise import NAMES, expansion
 from tmbpy.tapes.scalar.formula import Formula, write_template
 from tmbpy.tapes.scalar.graph import Template, pack, require_nodes
 from tmbpy.tapes.scalar.sparse import SparseLogDeterminant
@@ -18,10 +21,13 @@ _EXPANDED_SPARSE_ROWS = 12, 2000
 
 
 class Library:
-    def __init__(self, elementwise: list[tuple[str, int]]) -> None:
-        """`elementwise` holds the names and numbers of arguments, in the order of their numbers."""
-        self.elementwise = elementwise
-        self.expansions = [expansion(name, arity) for name, arity in elementwise]
+    def __init__(self, names: set[str]) -> None:
+        """Templates are numbered as the elementwise functions are, and empty but for these."""
+        empty = np.empty((0, 4), np.int32)
+        self.expansions = [expansion(name) if name in names else empty for name in NAMES]
+        # What stands round a special function can then join a group, or wait for a new θ.
+        early = [name in names and o.CALL in expansion(name)[:, 0] for name in NAMES]
+        self.expanded_early = np.array(early, np.uint8)
         self.code, self.starts = pack(self.expansions)
         self.matrices = Functions()
 

@@ -20,7 +20,8 @@ from tmbpy.tapes.scalar.checks import (
     matrix_calls,
     split_name,
 )
-from tmbpy.tapes.scalar.compiled import INT, INTS, REAL, STORE, TABLE, kernel, readonly
+from tmbpy.tapes.scalar.compiled import BYTES, INT, INTS, REAL, STORE, TABLE, kernel, readonly
+from tmbpy.tapes.scalar.elementwise import call_code
 from tmbpy.tapes.scalar.emit import constant, emit, instantiate, intern, is_full, number
 from tmbpy.tapes.scalar.graph import (
     Flags,
@@ -34,7 +35,7 @@ from tmbpy.tapes.scalar.graph import (
 )
 from tmbpy.tapes.scalar.library import Library, is_expanded_product, matrix_template
 from tmbpy.tapes.scalar.opcodes import OPERANDS, ZERO
-from tmbpy.tapes.scalar.recording import Recording, Reported, malformed
+from tmbpy.tapes.scalar.recording import Recording, Reported
 
 Items = list[tuple[str, Shape, Nodes]]
 
@@ -72,14 +73,16 @@ class Source:
         return source, list(moved)
 
 
-@kernel(INT, STORE, INT, INTS, TABLE, INTS, INTS, inner=True)
-def _call(store: Any, function: int, operands: Any, code: Any, starts: Any, work: Any) -> int:
-    """An elementwise call. It stays one node, which is smaller, unless it is constant."""
+@kernel(INT, STORE, INT, INTS, BYTES, TABLE, INTS, INTS, inner=True)
+def _call(
+    store: Any, function: int, operands: Any, early: Any, code: Any, starts: Any, work: Any
+) -> int:
+    """An elementwise call. Most stay one node for now, which is smaller."""
     arity, known = (function >> o.FUNCTION_BITS) % (1 << o.ARITY_BITS), True
     for k in range(arity):
         known &= store[0][operands[k], 0] == o.CONST
     which = function % (1 << o.FUNCTION_BITS)
-    if known and starts[which] < starts[which + 1]:
+    if early[which] or (known and starts[which] < starts[which + 1]):
         return instantiate(store, code, starts[which], starts[which + 1], operands, work)
     head = operands[0]
     for k in range(1, arity):
@@ -110,11 +113,12 @@ def _combine(store: Any, form: int, args: Any, start: int, j: int, copies: Any) 
 
 @kernel(
     INT, INT, STORE, OPS, POOL, POOL, POOL, readonly(REAL), INTS, readonly(REAL), INT,
-    INTS, TABLE, INTS, INTS, INTS, INTS,
+    INTS, BYTES, TABLE, INTS, INTS, INTS, INTS,
 )  # fmt: skip
 def _load(
     start: int, store: Any, op: Any, a: Any, b: Any, args: Any, constants: Any, addresses: Any,
-    values: Any, data: int, forms: Any, code: Any, starts: Any, operands: Any, work: Any, copies: Any,
+    values: Any, data: int, forms: Any, early: Any, code: Any, starts: Any, operands: Any,
+    work: Any, copies: Any,
 ) -> int:  # fmt: skip
     """On entry, `copies` holds the template of each matrix call, or −1 to multiply out."""
     for i in range(start, len(op)):
@@ -144,7 +148,7 @@ def _load(
                 else:
                     for k in range(n // m):
                         operands[k] = copies[args[y + 2 + k * m + j]]
-                    result = _call(store, form, operands, code, starts, work)
+                    result = _call(store, form, operands, early, code, starts, work)
                 if j:
                     copies[i + j] = result
                 else:
@@ -157,18 +161,10 @@ def _load(
 
 def _library(recording: Recording, forms: Nodes) -> Library:
     """The elementwise functions. Their forms become the b of their CALL nodes."""
-    numbers: dict[tuple[str, int], int] = {}
-    derived = set()
-    for k in np.flatnonzero(forms > 0):
-        (name, orders), arity = split_name(recording.names[k]), int(forms[k])
-        which = numbers.setdefault((name, arity), len(numbers))
-        order = sum(n << o.ORDER_BITS * j for j, n in enumerate(orders))
-        forms[k] = which | arity << o.FUNCTION_BITS | order << o.ORDERS_SHIFT
-        derived |= {which} if order else set()
-    library = Library(list(numbers))
-    if any(len(library.expansions[which]) for which in derived):
-        raise malformed("it names the derivative of a function that is expanded")
-    return library
+    named = {k: split_name(recording.names[k]) for k in np.flatnonzero(forms > 0).tolist()}
+    for k, (name, orders) in named.items():
+        forms[k] = call_code(name, orders)
+    return Library({name for name, _ in named.values()})
 
 
 def _plan_matrices(
@@ -208,11 +204,10 @@ def load(recording: Recording, inputs: Inputs) -> Source:
     require_nodes(len(r.op) + added)
     code, starts = pack(templates)
     graph = Graph(1024 + len(r.op) + len(r.args) + added)
-    graph.run(
-        _load, r.op, r.a, r.b, r.args, r.constants, addresses, np.asarray(inputs.values, float).ravel(),
-        len(inputs.start), forms, code, starts, np.empty(len(r.args), np.int32),
-        np.empty(len(code), np.int32), copies,
-    )  # fmt: skip
+    leaves = r.constants, addresses, np.asarray(inputs.values, float).ravel(), len(inputs.start)
+    functions = forms, library.expanded_early, code, starts
+    scratch = np.empty(len(r.args), np.int32), np.empty(len(code), np.int32)
+    graph.run(_load, r.op, r.a, r.b, r.args, *leaves, *functions, *scratch, copies)
     graph.drop_index()
 
     def moved(items: list[Reported]) -> Items:

@@ -175,7 +175,7 @@ def _sweep(
 
 
 class _Sweep:
-    """A row visits the nodes that have a derivative in an input whose rank is at least its floor."""
+    """A row visits the nodes with a derivative in an input whose rank is at least its floor."""
 
     def __init__(
         self, graph: Graph, rules: Sequence[MatrixRule], inputs: Nodes, ranks: ArrayLike

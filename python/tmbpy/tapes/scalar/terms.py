@@ -112,7 +112,7 @@ def _split(
 def _walk(
     nodes: Any, roles: Any, terms: Any, start: int, stop: int, rows: Any, stack: Any, code: Any
 ) -> int:
-    """Write one instance as a template whose last column holds the nodes. −1 if it cannot be one."""
+    """Write an instance as a template, with its nodes in the last column. −1 if it is unfit."""
     count, leaves, fits = 0, 0, stop - start < _MAX_SIZE
     for k in range(start, stop):
         stack[0], top = terms[k], 1 if rows[terms[k]] < 0 else 0
@@ -170,7 +170,7 @@ def _list_leaves(
     nodes: Any, roles: Any, terms: Any, starts: Any, rows: Any, stack: Any, code: Any,
     instances: Any, model: Any, leaves: Any,
 ) -> int:  # fmt: skip
-    """Write the first instance to `code` if `model` is empty; otherwise −1 if one differs from it."""
+    """−1 if an instance differs from `model`. Without a model, write the first to `code`."""
     for j, i in enumerate(instances):
         count = _walk(nodes, roles, terms, starts[i], starts[i + 1], rows, stack, code)
         if len(model) == 0:
