@@ -80,9 +80,6 @@ ad_weights_of <- function(at, kind) {
   weights
 }
 
-# A term of weight 0 may be infinite.
-ad_weigh <- function(weights, terms) ad_ifelse(weights != 0, weights * terms, 0)
-
 ad_weighted <- function(name, operands, value) {
   if (!ad_is_observed(operands[[1L]])) {
     return(value)
@@ -96,7 +93,7 @@ ad_weighted <- function(name, operands, value) {
     }
     for (kind in 1:2) {
       tail <- ad_tail(sub("^d", "p", name), operands, kind == 1L, TRUE)
-      total <- total + ad_weigh(ad_weights_of(at, kind), as.vector(tail))
+      total <- total + ad_weights_of(at, kind) * as.vector(tail)
     }
   }
   total

@@ -6,8 +6,8 @@ usage <- "Usage: Rscript benchmarks/run.R [--option=value ...]
 
 Lists are separated by commas.
 
-  --sections       case-studies, insteval, scale, python (default: all). python fits the case
-                   studies from Python, untimed, and checks the answers.
+  --sections       case-studies, insteval, scale, inference, python (default: all). python fits
+                   the case studies from Python, untimed, and checks the answers.
   --models         case studies to run (default: all eleven)
   --engines        tmb, py, cpp, r: the engines of the case studies (default: all)
   --large-engines  the engines of insteval and scale (default: py)

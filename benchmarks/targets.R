@@ -76,7 +76,7 @@ report_targets <- function(rows) {
   front_ends <- setdiff(names(engine_labels), "tmb")
   table <- do.call(rbind, c(
     lapply(front_ends, case_study_targets, rows), list(recorder_targets(rows)),
-    lapply(front_ends, large_model_targets, rows)
+    lapply(front_ends, large_model_targets, rows), list(inference_targets(rows))
   ))
   if (is.null(table)) return(character())
   markdown_table("Targets", as.list(table), left = 2)

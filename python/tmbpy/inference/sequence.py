@@ -1,6 +1,7 @@
 """Observations added one at a time, on one tape that has them and their weights as parameters."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from tmbpy.model.derived import derived_layout, unused_name
 from tmbpy.model.observed import Observed
 
 DENSITY, LOWER, UPPER = range(3)
-_HOW_TO_WEIGHT = (
+_HOW = (
     "Multiply each log density by its indicator: `DATA_VECTOR_INDICATOR` in a template, `OBS()` "
     "in an R function, `tmbpy.indicator` in Python."
 )
@@ -65,16 +66,22 @@ class Sequence:
         self._check_weights(selection.observed.name)
 
     def _check_weights(self, name: str) -> None:
-        gradient = self._model.joint_gradient()[-self._weights.size :].reshape(-1, self.count)
-        if not gradient[DENSITY].any():
-            raise ModelError(
-                f"The objective does not weight the terms of `{name}`.\n{_HOW_TO_WEIGHT}"
-            )
-        if not gradient.any(axis=1).all():
+        gradient = self._model.joint_gradient()[-len(self._x) :].reshape(-1, self.count) != 0
+        weighted = gradient[-len(self._weights) :]
+        if not weighted[DENSITY].any():
+            raise ModelError(f"The objective does not weight the terms of `{name}`.\n{_HOW}")
+        if not weighted.any(axis=1).all():
             raise ModelError(
                 'The method "cdf" needs the log of each lower and upper tail in the objective, '
                 "times the indicator's `cdf_lower` and `cdf_upper`.\n"
                 'Add those terms, or use "oneStepGeneric".'
+            )
+        if self._moves and (count := (gradient[0] & ~weighted[DENSITY]).sum()):
+            warnings.warn(
+                f"The objective uses {count} of the observations in `{name}` without a weight, so "
+                f"their residuals are not valid. {_HOW} Or give them as `conditional`.",
+                RuntimeWarning,
+                stacklevel=2,
             )
 
     def include(self, count: int, kind: int = DENSITY) -> None:

@@ -1,0 +1,30 @@
+test_that("profiles and roots give TMB's limits", {
+  local_state_space()
+  expect_as_tmb("profile", 1e-4)
+})
+
+test_that("the intervals of a normal mean are exact, also past the profile's end", {
+  obj <- normal_mean_object()
+  profile <- tmbprofile(obj, "mu")
+  expect_s3_class(profile, "tmbprofile")
+  expect_equal(profile$value, 10.6757541328 + 2 * (profile$mu - 3)^2)
+  expected <- matrix(c(2.02001801, 3.97998199), 1, dimnames = list("mu", c("lower", "upper")))
+  expect_equal(confint(profile), expected)
+  expect_equal(c(confint(profile, level = 0.99)), c(1.71208535, 4.28791465))
+  expect_equal(c(tmbroot(obj, 1)), c(lwr = 2.02001801, upr = 3.97998199))
+  expect_equal(c(tmbroot(obj, 1, parm.range = c(2.5, NA))), c(lwr = NA, upr = 3.97998199))
+  expect_equal(c(confint(tmbprofile(obj, 1, parm.range = c(2.5, Inf)))), c(NA, 3.97998199))
+  expect_identical(obj$env$last.par, c(mu = 3))
+  local_device()
+  plot(profile, xlab = "mean", xaxs = "i")
+  expect_equal(par("usr")[1:2], range(profile$mu))
+})
+
+test_that("what to profile must be clear", {
+  obj <- MakeADFun(function(p) sum(p$a^2), list(a = c(0, 0)))
+  expect_error(tmbprofile(obj, "a"), "Give one of 1, 2")
+  expect_error(tmbroot(obj, 3), "`name` is 3")
+  expect_error(tmbprofile(obj, lincomb = 1), "`lincomb` has length 1")
+  expect_error(tmbprofile(obj, 1, parm.range = c(1, 2)), "`parm.range` is 1 to 2")
+  expect_error(tmbprofile(obj, 1, ytol = -1, maxit = 5), "`ytol` is -1")
+})
