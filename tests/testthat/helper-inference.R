@@ -1,6 +1,6 @@
 # The calls that real TMB has answered, on the compiled template.
 
-source(test_path("fixtures", "inference-calls.R"), local = TRUE)
+source(file.path("fixtures", "inference-calls.R"), local = TRUE)
 
 local_state_space <- function(frame = parent.frame()) {
   withr::local_preserve_seed(frame)

@@ -32,8 +32,12 @@ test_that("each of TMB's functions takes all of its arguments", {
 
 test_that("the page says which of RTMB's names are here", {
   status <- listed_names("RTMB")
-  expect_true(all(status %in% c("works", "absent")))
-  expect_setequal(names(status)[status == "works"], intersect(names(status), names(alias_exports("RTMB"))))
+  expect_true(all(status %in% c("works", "implicit", "absent")))
+  exported <- intersect(names(status), names(alias_exports("RTMB")))
+  expect_setequal(names(status)[status == "works"], exported)
+  methods <- getNamespaceInfo("tmbpy", "S3methods")
+  methods <- paste(methods[, 1], methods[, 2], sep = ".")
+  expect_identical(intersect(names(status)[status == "absent"], methods), character())
 })
 
 test_that("the small tools do what their help says", {

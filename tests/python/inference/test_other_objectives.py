@@ -186,4 +186,4 @@ def test_what_cannot_be_done():
     with pytest.raises(tmbpy.InputError, match="ascending"):
         tmbpy.SR([1, 0])
     with pytest.raises(tmbpy.TooLargeError, match="sweeps"):
-        state_space(lambda y, s: -s.sum() ** 2, NORMAL_Y, integrate={"u": tmbpy.SR(range(20))})
+        state_space(lambda y, s: -(s.sum() ** 2), NORMAL_Y, integrate={"u": tmbpy.SR(range(20))})
