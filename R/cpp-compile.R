@@ -18,11 +18,15 @@ compile_cpp <- function(file, flags = "", safebounds, safeunload, openmp, libtmb
   )
   # Relative include paths start from the working folder.
   recipe <- c(sources, runtime$folder, flags, toolchain$link_flags, getwd())
+  # R ignores dyn.load() of a library that it has loaded already, however the file has changed.
+  loaded <- unload_library(library)
   if (!is_up_to_date(library, recipe)) {
+    if (length(loaded)) retire_library(library)
     build_runtime(runtime, toolchain)
     inputs <- build_library(sources, library, flags, runtime, toolchain)
     write_stamp(library, recipe, inputs)
   }
+  for (path in loaded) dyn.load(path)
   invisible(library)
 }
 

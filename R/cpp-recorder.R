@@ -9,7 +9,10 @@ cpp_recorder <- function(DLL) {
   }
   # A template is recorded again when a guard flips; once is enough for each warning.
   seen <- new.env()
-  run <- function(mode, data, parameters) run_template(DLL, mode, data, parameters, seen)
+  version <- library_version(DLL)
+  run <- function(mode, data, parameters) {
+    with_entry_point(version, function(entry) run_template(entry, mode, data, parameters, seen))
+  }
   list(
     prepare = function(data, parameters) {
       data <- template_data(data)
@@ -22,22 +25,15 @@ cpp_recorder <- function(DLL) {
   )
 }
 
-is_template_library <- function(name) {
-  is.loaded("tmbpy_run", PACKAGE = name)
-}
-
 # In the order of tmbpy::Mode.
 template_modes <- c("declare", "record", "report", "simulate")
 
-run_template <- function(DLL, mode, data, parameters, seen) {
-  if (!is_template_library(DLL)) {
-    abort(sprintf("The library \"%s\" is no longer loaded. Load it with `dyn.load()`.", DLL))
-  }
-  entry <- getNativeSymbolInfo("tmbpy_run", DLL)
+run_template <- function(entry, mode, data, parameters, seen) {
   report <- new.env()
-  result <- do.call(.Call, list(
-    entry, match(mode, template_modes) - 1L, template_data(data), as.list(parameters), report
-  ))
+  result <- .Call(
+    entry, match(mode, template_modes) - 1L, template_data(data), as.list(parameters), report,
+    differentiate_recording
+  )
   for (complaint in result$warnings) {
     if (!complaint$message %in% seen$messages) {
       seen$messages <- c(seen$messages, complaint$message)
@@ -48,6 +44,15 @@ run_template <- function(DLL, mode, data, parameters, seen) {
     abort(locate_complaint(result$error, entry$dll[["path"]]), class = "tmbpy_template_error")
   }
   list(value = result$value, report = report)
+}
+
+# For autodiff:: in a template. C++ is waiting, so a failure comes back as its message.
+differentiate_recording <- function(recording, point) {
+  tryCatch(
+    engine_call("autodiff.jacobian", recording, pack(point)),
+    error = conditionMessage,
+    interrupt = function(condition) "Interrupted."
+  )
 }
 
 # In the order of the REPORT statements, then whatever the template defined through R's C API.

@@ -4,6 +4,7 @@
 #define TMBPY_TMB_HPP
 
 #include "tmbpy/atomic.hpp"
+#include "tmbpy/autodiff.hpp"
 #include "tmbpy/cppad.hpp"
 #include "tmbpy/decompositions.hpp"
 #include "tmbpy/density/autoregressive.hpp"
@@ -12,11 +13,15 @@
 #include "tmbpy/density/scale.hpp"
 #include "tmbpy/density/separable.hpp"
 #include "tmbpy/distributions.hpp"
+#include "tmbpy/gauss_kronrod.hpp"
 #include "tmbpy/inla.hpp"
 #include "tmbpy/macros.hpp"
 #include "tmbpy/mathematics.hpp"
 #include "tmbpy/random.hpp"
 #include "tmbpy/romberg.hpp"
+#include "tmbpy/sparse_exponential.hpp"
+#include "tmbpy/spline.hpp"
+#include "tmbpy/user_atomic.hpp"
 #include "tmbpy/vectorize.hpp"
 
 using Eigen::Array;
@@ -27,10 +32,12 @@ using tmbutils::matrix;
 using tmbutils::vector;
 
 // Weak, because each file of a model with several source files defines it.
-extern "C" __attribute__((weak, visibility("default"))) SEXP tmbpy_run(SEXP mode, SEXP data,
-                                                                       SEXP parameters,
-                                                                       SEXP report) {
-  return tmbpy::run(tmbpy::evaluate<tmbpy::ad>, mode, data, parameters, report);
+extern "C" __attribute__((weak)) SEXP tmbpy_run(SEXP mode, SEXP data, SEXP parameters, SEXP report,
+                                                SEXP differentiate) {
+  return tmbpy::run(tmbpy::evaluate<tmbpy::ad>, mode, data, parameters, report, differentiate);
 }
+
+// For a template that registers its own routines.
+#define TMB_CALLDEFS {"tmbpy_run", (DL_FUNC) & tmbpy_run, 5}
 
 #endif

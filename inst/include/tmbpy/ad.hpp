@@ -9,23 +9,64 @@
 #include "failure.hpp"
 
 // Each row: the name, in the order of its opcode (docs/recording.md), and its value at x.
-#define TMBPY_UNARY_FUNCTIONS(ROW)                                                           \
-  ROW(abs, std::fabs(x)) ROW(sign, x > 0 ? 1 : x < 0 ? -1 : x) ROW(sqrt, std::sqrt(x))       \
-  ROW(exp, std::exp(x)) ROW(log, std::log(x)) ROW(expm1, std::expm1(x))                      \
-  ROW(log1p, std::log1p(x)) ROW(sin, std::sin(x)) ROW(cos, std::cos(x))                      \
-  ROW(tan, std::tan(x)) ROW(asin, std::asin(x)) ROW(acos, std::acos(x))                      \
-  ROW(atan, std::atan(x)) ROW(sinh, std::sinh(x)) ROW(cosh, std::cosh(x))                    \
-  ROW(tanh, std::tanh(x)) ROW(asinh, std::asinh(x)) ROW(acosh, std::acosh(x))                \
-  ROW(atanh, std::atanh(x)) ROW(floor, std::floor(x)) ROW(ceil, std::ceil(x))                \
-  ROW(rint, std::rint(x)) ROW(trunc, std::trunc(x)) ROW(lgamma, std::lgamma(x))              \
-  ROW(digamma, Rf_digamma(x)) ROW(erf, std::erf(x)) ROW(erfc, std::erfc(x))
+#define TMBPY_UNARY_FUNCTIONS(ROW)      \
+  ROW(abs, std::fabs(x))                \
+  ROW(sign, x > 0 ? 1 : x < 0 ? -1 : x) \
+  ROW(sqrt, std::sqrt(x))               \
+  ROW(exp, std::exp(x))                 \
+  ROW(log, std::log(x))                 \
+  ROW(expm1, std::expm1(x))             \
+  ROW(log1p, std::log1p(x))             \
+  ROW(sin, std::sin(x))                 \
+  ROW(cos, std::cos(x))                 \
+  ROW(tan, std::tan(x))                 \
+  ROW(asin, std::asin(x))               \
+  ROW(acos, std::acos(x))               \
+  ROW(atan, std::atan(x))               \
+  ROW(sinh, std::sinh(x))               \
+  ROW(cosh, std::cosh(x))               \
+  ROW(tanh, std::tanh(x))               \
+  ROW(asinh, std::asinh(x))             \
+  ROW(acosh, std::acosh(x))             \
+  ROW(atanh, std::atanh(x))             \
+  ROW(floor, std::floor(x))             \
+  ROW(ceil, std::ceil(x))               \
+  ROW(rint, std::rint(x))               \
+  ROW(trunc, std::trunc(x))             \
+  ROW(lgamma, std::lgamma(x))           \
+  ROW(digamma, Rf_digamma(x))           \
+  ROW(erf, std::erf(x))                 \
+  ROW(erfc, std::erfc(x))
+
+// Those without an opcode.
+#define TMBPY_DERIVED_FUNCTIONS(ROW) \
+  ROW(fabs, )                        \
+  ROW(log10, )                       \
+  ROW(log2, )                        \
+  ROW(round, )
 
 namespace tmbpy {
 
 enum class Op : std::uint8_t {
-  input, constant, data, call, output,
-  add, subtract, multiply, divide, pow, atan2, min, max,
-  lt, le, gt, ge, eq, ne,
+  input,
+  constant,
+  data,
+  call,
+  output,
+  add,
+  subtract,
+  multiply,
+  divide,
+  pow,
+  atan2,
+  min,
+  max,
+  lt,
+  le,
+  gt,
+  ge,
+  eq,
+  ne,
   negate,
 #define TMBPY_ROW(name, value) name,
   TMBPY_UNARY_FUNCTIONS(TMBPY_ROW)
@@ -70,27 +111,54 @@ bool operator>(const ad& x, const ad& y);
 bool operator>=(const ad& x, const ad& y);
 bool operator==(const ad& x, const ad& y);
 bool operator!=(const ad& x, const ad& y);
-bool isnan(const ad& x);
-bool isinf(const ad& x);
-bool isfinite(const ad& x);
-
-#define TMBPY_ROW(name, value) ad name(const ad& x);
-TMBPY_UNARY_FUNCTIONS(TMBPY_ROW)
-#undef TMBPY_ROW
-ad fabs(const ad& x);
-ad log10(const ad& x);
-ad log2(const ad& x);
-ad round(const ad& x);
-ad pow(const ad& x, const ad& y);
-ad atan2(const ad& x, const ad& y);
-ad min(const ad& x, const ad& y);
-ad max(const ad& x, const ad& y);
 
 std::ostream& operator<<(std::ostream& stream, const ad& x);
 
 }  // namespace number
 
 using number::ad;
+
+namespace elementary {
+
+#define TMBPY_ROW(name, value) ad name(const ad& x);
+TMBPY_UNARY_FUNCTIONS(TMBPY_ROW)
+TMBPY_DERIVED_FUNCTIONS(TMBPY_ROW)
+#undef TMBPY_ROW
+ad pow(const ad& x, const ad& y);
+ad atan2(const ad& x, const ad& y);
+ad min(const ad& x, const ad& y);
+ad max(const ad& x, const ad& y);
+bool isnan(const ad& x);
+bool isinf(const ad& x);
+bool isfinite(const ad& x);
+
+}  // namespace elementary
+
+template <bool Condition>
+using When = std::enable_if_t<Condition, int>;
+
+template <class X>
+constexpr bool is_scalar = std::is_arithmetic_v<X> || std::is_enum_v<X> || std::is_same_v<X, ad>;
+
+// Variadic, so that they lose to a template's own function of the same name, such as a smooth
+// max().
+namespace number {
+#define TMBPY_ROW(name, value)                                                             \
+  template <class... X, When<(is_scalar<X> && ...) && (std::is_same_v<X, ad> || ...)> = 0> \
+  auto name(const X&... x) -> decltype(elementary::name(x...)) {                           \
+    return elementary::name(x...);                                                         \
+  }
+TMBPY_UNARY_FUNCTIONS(TMBPY_ROW)
+TMBPY_DERIVED_FUNCTIONS(TMBPY_ROW)
+TMBPY_ROW(pow, )
+TMBPY_ROW(atan2, )
+TMBPY_ROW(min, )
+TMBPY_ROW(max, )
+TMBPY_ROW(isnan, )
+TMBPY_ROW(isinf, )
+TMBPY_ROW(isfinite, )
+#undef TMBPY_ROW
+}  // namespace number
 
 inline bool is_constant(const ad& x) { return x.run == 0; }
 inline bool is_zero(const ad& x) { return x.run == 0 && x.value == 0; }

@@ -32,7 +32,9 @@ struct array : Eigen::Map<Eigen::Array<T, Eigen::Dynamic, 1>> {
   array() : MapBase(nullptr, 0) {}
   array(const array& x) : array(x.vec(), x.dim) {}
   array(array&& x) noexcept
-      : MapBase(x.data(), x.size()), dim(std::move(x.dim)), owned(std::move(x.owned)),
+      : MapBase(x.data(), x.size()),
+        dim(std::move(x.dim)),
+        owned(std::move(x.owned)),
         is_view(x.is_view) {
     x.point_at(nullptr, 0);
   }
@@ -66,7 +68,10 @@ struct array : Eigen::Map<Eigen::Array<T, Eigen::Dynamic, 1>> {
     if (is_view) {
       assign(x.vec());
     } else {
-      if (x.size() == size()) assign(x.vec()); else own(x.vec());
+      if (x.size() == size())
+        assign(x.vec());
+      else
+        own(x.vec());
       dim = x.dim;
     }
     return *this;
@@ -96,7 +101,8 @@ struct array : Eigen::Map<Eigen::Array<T, Eigen::Dynamic, 1>> {
     dim = dimensions;
   }
   void resize(const vector<int>& dimensions) {
-    if (tmbpy::element_count(dimensions) != size()) own(vector<T>(tmbpy::element_count(dimensions)));
+    if (tmbpy::element_count(dimensions) != size())
+      own(vector<T>(tmbpy::element_count(dimensions)));
     dim = dimensions;
   }
   template <class... N, tmbpy::When<(std::is_arithmetic_v<N> && ...)> = 0>

@@ -50,5 +50,13 @@ tmbutils::matrix<T> vec2mat(const CppAD::vector<T>& x, int rows, int columns, in
 
 using atomic::expm;
 
+// Under TMB this marks a term for its own inner solver.
+namespace newton {
+template <class T>
+T Tag(const T& x) {
+  return x;
+}
+}  // namespace newton
+
 // Under TMB this saves memory by recording the function once. Here each call is recorded.
 #define REGISTER_ATOMIC(function)

@@ -1,7 +1,7 @@
 // The names that templates take from CppAD, and the ways out of the number type.
 #pragma once
 
-#include "elementwise.hpp"
+#include "mathematics.hpp"
 
 namespace tmbpy {
 // False while the template is being recorded, true in report() and simulate().
@@ -40,12 +40,12 @@ inline double Value(const tmbpy::ad& x) { return tmbpy::to_double(x); }
 inline bool Variable(const tmbpy::ad& x) { return !tmbpy::is_constant(x); }
 inline bool Parameter(const tmbpy::ad& x) { return tmbpy::is_constant(x); }
 
-#define TMBPY_CONDITIONAL(name, op)                                                         \
-  template <class A, class B, class C, class D>                                             \
-  tmbpy::ScalarOf<A, B, C, D> name(const A& left, const B& right, const C& if_true,         \
-                                   const D& if_false) {                                     \
-    return tmbpy::scalar_cast<tmbpy::ScalarOf<A, B, C, D>>(                                 \
-        tmbpy::where(tmbpy::binary(tmbpy::Op::op, left, right), if_true, if_false));        \
+#define TMBPY_CONDITIONAL(name, op)                                                  \
+  template <class A, class B, class C, class D>                                      \
+  tmbpy::ScalarOf<A, B, C, D> name(const A& left, const B& right, const C& if_true,  \
+                                   const D& if_false) {                              \
+    return tmbpy::scalar_cast<tmbpy::ScalarOf<A, B, C, D>>(                          \
+        tmbpy::where(tmbpy::binary(tmbpy::Op::op, left, right), if_true, if_false)); \
   }
 TMBPY_CONDITIONAL(CondExpLt, lt)
 TMBPY_CONDITIONAL(CondExpLe, le)
@@ -55,14 +55,12 @@ TMBPY_CONDITIONAL(CondExpEq, eq)
 TMBPY_CONDITIONAL(CondExpNe, ne)
 #undef TMBPY_CONDITIONAL
 
-#define TMBPY_ROW(name, value) using tmbpy::number::name;
+#define TMBPY_ROW(name, value) using ::name;
 TMBPY_UNARY_FUNCTIONS(TMBPY_ROW)
+TMBPY_DERIVED_FUNCTIONS(TMBPY_ROW)
 #undef TMBPY_ROW
-using tmbpy::number::atan2;
-using tmbpy::number::fabs;
-using tmbpy::number::isnan;
-using tmbpy::number::log10;
-using tmbpy::number::pow;
+using std::atan2, std::isnan, std::pow;
+using tmbpy::number::atan2, tmbpy::number::isnan, tmbpy::number::pow;
 
 }  // namespace CppAD
 

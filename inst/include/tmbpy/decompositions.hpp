@@ -66,7 +66,8 @@ class PartialPivLU<tmbpy::Square<Options>>
   using tmbpy::Decomposition<PartialPivLU>::Decomposition;
 
   static tmbpy::Matrix read(const tmbpy::Matrix& x) { return x; }
-  tmbpy::Matrix inverse() const { return tmbpy::inverse(this->source); }
+  // Constant, for the reason given at with_static_shape().
+  const tmbpy::Matrix inverse() const { return tmbpy::inverse(this->source); }
   tmbpy::ad determinant() const { return tmbpy::determinant(this->source); }
 
   const tmbpy::Matrix& matrixLU() const {

@@ -2,41 +2,25 @@
 // takes any mix of scalars and vectors.
 #pragma once
 
-#include "elementwise.hpp"
+#include "vectorize.hpp"
 
-#define TMBPY_TYPES_1 class A
-#define TMBPY_TYPES_2 TMBPY_TYPES_1, class B
-#define TMBPY_TYPES_3 TMBPY_TYPES_2, class C
-#define TMBPY_TYPES_4 TMBPY_TYPES_3, class D
-#define TMBPY_TYPES_5 TMBPY_TYPES_4, class E
-#define TMBPY_PARAMETERS_1 const A& a
-#define TMBPY_PARAMETERS_2 TMBPY_PARAMETERS_1, const B& b
-#define TMBPY_PARAMETERS_3 TMBPY_PARAMETERS_2, const C& c
-#define TMBPY_PARAMETERS_4 TMBPY_PARAMETERS_3, const D& d
-#define TMBPY_PARAMETERS_5 TMBPY_PARAMETERS_4, const E& e
-#define TMBPY_ARGUMENTS_1 a
-#define TMBPY_ARGUMENTS_2 a, b
-#define TMBPY_ARGUMENTS_3 a, b, c
-#define TMBPY_ARGUMENTS_4 a, b, c, d
-#define TMBPY_ARGUMENTS_5 a, b, c, d, e
-
-#define TMBPY_DENSITY(name, arity)                                                       \
-  namespace tmbpy {                                                                      \
-  extern const Formula name##_formula;                                                   \
-  }                                                                                      \
-  template <TMBPY_TYPES_##arity>                                                         \
-  auto name(TMBPY_PARAMETERS_##arity, int give_log = 0)                                  \
-      ->decltype(tmbpy::result_of(TMBPY_ARGUMENTS_##arity)) {                            \
-    return tmbpy::evaluate_formula(tmbpy::name##_formula, !give_log, TMBPY_ARGUMENTS_##arity); \
+#define TMBPY_DENSITY(name, arity)                                                            \
+  namespace tmbpy {                                                                           \
+  extern const Formula name##_formula;                                                        \
+  }                                                                                           \
+  template <TMBPY_TYPES(arity)>                                                               \
+  auto name(TMBPY_PARAMETERS(arity), int give_log = 0)                                        \
+      -> decltype(tmbpy::result_of(TMBPY_ARGUMENTS(arity))) {                                 \
+    return tmbpy::evaluate_formula(tmbpy::name##_formula, !give_log, TMBPY_ARGUMENTS(arity)); \
   }
 
 #define TMBPY_FUNCTION(name, arity)                                                          \
   namespace tmbpy {                                                                          \
   extern const Formula name##_formula;                                                       \
   }                                                                                          \
-  template <TMBPY_TYPES_##arity>                                                             \
-  auto name(TMBPY_PARAMETERS_##arity)->decltype(tmbpy::result_of(TMBPY_ARGUMENTS_##arity)) { \
-    return tmbpy::evaluate_formula(tmbpy::name##_formula, false, TMBPY_ARGUMENTS_##arity);   \
+  template <TMBPY_TYPES(arity)>                                                              \
+  auto name(TMBPY_PARAMETERS(arity)) -> decltype(tmbpy::result_of(TMBPY_ARGUMENTS(arity))) { \
+    return tmbpy::evaluate_formula(tmbpy::name##_formula, false, TMBPY_ARGUMENTS(arity));    \
   }
 
 TMBPY_DENSITY(dnorm, 3)           // x, mean, sd
@@ -81,7 +65,7 @@ TMBPY_FUNCTION(norm2SHASHo, 5)
 TMBPY_FUNCTION(lfactorial, 1)
 TMBPY_FUNCTION(logspace_add, 2)
 TMBPY_FUNCTION(logspace_sub, 2)
-TMBPY_FUNCTION(besselI, 2)                 // x, order
+TMBPY_FUNCTION(besselI, 2)  // x, order
 TMBPY_FUNCTION(besselJ, 2)
 TMBPY_FUNCTION(besselK, 2)
 TMBPY_FUNCTION(besselY, 2)
@@ -93,19 +77,19 @@ namespace tmbpy {
 extern const Formula xlogy_formula, pSHASHo_log_formula, qSHASHo_log_formula;
 }
 
-#define TMBPY_STANDARD_NORMAL(name)                       \
-  template <class A, class B = double>                    \
+#define TMBPY_STANDARD_NORMAL(name)                           \
+  template <class A, class B = double>                        \
   tmbpy::ResultOf<A, B> name(const A& x, const B& mean = 0) { \
-    return name(x, mean, 1);                              \
+    return name(x, mean, 1);                                  \
   }
 TMBPY_STANDARD_NORMAL(pnorm)
 TMBPY_STANDARD_NORMAL(qnorm)
 
-#define TMBPY_WITH_LOG_PROBABILITY(name)                                                          \
-  template <TMBPY_TYPES_5>                                                                        \
-  tmbpy::ResultOf<A, B, C, D, E> name(TMBPY_PARAMETERS_5, int log_p) {                            \
-    return tmbpy::evaluate_formula(log_p ? tmbpy::name##_log_formula : tmbpy::name##_formula,     \
-                                   false, TMBPY_ARGUMENTS_5);                                     \
+#define TMBPY_WITH_LOG_PROBABILITY(name)                                                      \
+  template <TMBPY_TYPES(5)>                                                                   \
+  tmbpy::ResultOf<A, B, C, D, E> name(TMBPY_PARAMETERS(5), int log_p) {                       \
+    return tmbpy::evaluate_formula(log_p ? tmbpy::name##_log_formula : tmbpy::name##_formula, \
+                                   false, TMBPY_ARGUMENTS(5));                                \
   }
 TMBPY_WITH_LOG_PROBABILITY(pSHASHo)
 TMBPY_WITH_LOG_PROBABILITY(qSHASHo)

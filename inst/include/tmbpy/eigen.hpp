@@ -22,8 +22,7 @@
 #define EIGEN_MAX_ALIGN_BYTES 0
 #define EIGEN_DONT_PARALLELIZE
 
-#define eigen_assert(condition) \
-  ((condition) ? void() : ::tmbpy::eigen_assertion_failed(#condition))
+#define eigen_assert(condition) ((condition) ? void() : ::tmbpy::eigen_assertion_failed(#condition))
 
 // These let the destructor of `x << 1, 2` throw when it has too few values.
 #define VERIFY_RAISES_ASSERT
@@ -48,6 +47,18 @@ struct NumTraits<tmbpy::ad> : NumTraits<double> {
   enum { RequireInitialization = 1 };
 };
 
+// maxCoeff() and minCoeff() need no guards.
+namespace numext {
+template <>
+inline tmbpy::ad maxi(const tmbpy::ad& x, const tmbpy::ad& y) {
+  return tmbpy::elementary::max(x, y);
+}
+template <>
+inline tmbpy::ad mini(const tmbpy::ad& x, const tmbpy::ad& y) {
+  return tmbpy::elementary::min(x, y);
+}
+}  // namespace numext
+
 namespace internal {
 template <>
 struct cast_impl<tmbpy::ad, double> {
@@ -62,12 +73,6 @@ struct cast_impl<tmbpy::ad, int> {
 }  // namespace Eigen
 
 namespace tmbpy {
-
-template <bool Condition>
-using When = std::enable_if_t<Condition, int>;
-
-template <class X>
-constexpr bool is_scalar = std::is_arithmetic_v<X> || std::is_enum_v<X> || std::is_same_v<X, ad>;
 
 // What a type is to Eigen, found by overload resolution so that derived classes count.
 struct Kind {
@@ -85,6 +90,7 @@ struct DenseKind : Kind {
 template <class X>
 struct SparseKind : Kind {
   static constexpr bool sparse = true;
+  static constexpr bool column = X::ColsAtCompileTime == 1, row = X::RowsAtCompileTime == 1;
   using Scalar = typename X::Scalar;
 };
 Kind kind_from(const volatile void*);
@@ -97,6 +103,8 @@ using KindOf = decltype(kind_from(static_cast<const X*>(nullptr)));
 
 template <class X>
 constexpr bool is_dense = KindOf<X>::dense;
+template <class X>
+constexpr bool is_matrix = KindOf<X>::matrix || KindOf<X>::sparse;
 template <class X>
 constexpr bool holds_ad = std::is_same_v<X, ad> || std::is_same_v<typename KindOf<X>::Scalar, ad>;
 

@@ -18,6 +18,8 @@ class Operand {
   Operand(const Eigen::DenseBase<X>& x) : Operand(x.rows(), x.cols(), X::IsVectorAtCompileTime) {
     copy_elements(x, owned.data());
   }
+  template <class X>
+  Operand(const Eigen::SparseMatrixBase<X>& x) : Operand(x.toDense()) {}
   template <class U>
   Operand(const tmbutils::array<U>& x) : Operand(x.size(), 1, true) {
     copy_elements(x, owned.data());
@@ -63,10 +65,9 @@ constexpr bool is_numeric = is_scalar<X> || (is_dense<X> && is_scalar<typename K
 template <class... X>
 using ScalarOf = std::conditional_t<(holds_ad<X> || ...), ad, double>;
 template <class... X>
-using ResultOf =
-    std::enable_if_t<(is_numeric<X> && ...),
-                     std::conditional_t<(is_dense<X> || ...), tmbutils::vector<ScalarOf<X...>>,
-                                        ScalarOf<X...>>>;
+using ResultOf = std::enable_if_t<
+    (is_numeric<X> && ...),
+    std::conditional_t<(is_dense<X> || ...), tmbutils::vector<ScalarOf<X...>>, ScalarOf<X...>>>;
 
 // The same from values, for decltype.
 template <class... X>
@@ -79,7 +80,7 @@ template <class... X>
 ResultOf<X...> evaluate_formula(const Formula& formula, bool exponentiate, const X&... x) {
   if constexpr ((is_dense<X> || ...)) {
     Vector result = call_each(formula, {x...});
-    if (exponentiate) return map(number::exp, result);
+    if (exponentiate) return map(elementary::exp, result);
     return result;
   } else {
     const ad result = call(formula, {ad(x)...});
@@ -103,7 +104,8 @@ auto shaped_like(const X& x, Vector values) {
 
 template <class X>
 constexpr bool is_elementwise =
-    is_numeric<X> && (!KindOf<X>::matrix || KindOf<X>::column || KindOf<X>::row);
+    (is_numeric<X> && !KindOf<X>::matrix) ||
+    (is_scalar<typename KindOf<X>::Scalar> && (KindOf<X>::column || KindOf<X>::row));
 template <class X, class Y>
 constexpr bool is_elementwise_pair =
     (is_container<X> || is_container<Y>) && is_elementwise<X> && is_elementwise<Y>;
@@ -124,14 +126,14 @@ auto arithmetic(Op op, const X& x, const Y& y) {
 
 namespace tmbutils {
 
-#define TMBPY_OPERATOR(symbol, op, condition)                                               \
+#define TMBPY_OPERATOR(symbol, op, condition)                                                 \
   template <class X, class Y, tmbpy::When<tmbpy::is_elementwise_pair<X, Y> && condition> = 0> \
-  auto operator symbol(const X& x, const Y& y) {                                            \
-    return tmbpy::arithmetic(tmbpy::Op::op, x, y);                                          \
+  auto operator symbol(const X& x, const Y& y) {                                              \
+    return tmbpy::arithmetic(tmbpy::Op::op, x, y);                                            \
   }
 TMBPY_OPERATOR(+, add, true)
 TMBPY_OPERATOR(-, subtract, true)
-TMBPY_OPERATOR(*, multiply, !tmbpy::KindOf<X>::matrix)  // that one is a matrix product
+TMBPY_OPERATOR(*, multiply, !tmbpy::is_matrix<X>)  // that one is a matrix product
 TMBPY_OPERATOR(/, divide, true)
 #undef TMBPY_OPERATOR
 

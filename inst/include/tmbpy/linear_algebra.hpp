@@ -29,9 +29,10 @@ struct InnerProduct : Eigen::Matrix<ad, 1, 1> {
   operator ad() const { return *data(); }
 };
 
-// The result with the rows and columns that Eigen would know at compile time.
+// The result with the rows and columns that Eigen would know at compile time. It is constant so
+// that Eigen copies it: a move would free a buffer at which an evaluator already points.
 template <bool OneRow, bool OneColumn>
-auto with_static_shape(Matrix x) {
+const auto with_static_shape(Matrix x) {
   if constexpr (OneRow && OneColumn) {
     InnerProduct result;
     *result.data() = x(0);
@@ -47,23 +48,21 @@ auto with_static_shape(Matrix x) {
 
 template <class X>
 using Stored = std::conditional_t<KindOf<X>::sparse, Sparse, Matrix>;
-template <class X>
-constexpr bool is_matrix = KindOf<X>::matrix || KindOf<X>::sparse;
 
 namespace number {
 
 template <class A, class B,
           When<holds_ad<A> && holds_ad<B> && is_matrix<A> && is_matrix<B> &&
                (is_dense<A> || is_dense<B>)> = 0>
-auto operator*(const A& a, const B& b) {
+const auto operator*(const A& a, const B& b) {
   const Stored<A>& left = a;
   const Stored<B>& right = b;
   return with_static_shape<KindOf<A>::row, KindOf<B>::column>(product(left, right));
 }
 
-template <class A, class X,
-          When<holds_ad<A> && holds_ad<X> && is_matrix<A> && !KindOf<X>::matrix &&
-               KindOf<X>::column> = 0>
+template <
+    class A, class X,
+    When<holds_ad<A> && holds_ad<X> && is_matrix<A> && !KindOf<X>::matrix && KindOf<X>::column> = 0>
 Vector operator*(const A& a, const X& x) {
   const Stored<A>& left = a;
   return product(left, Matrix(x));

@@ -34,8 +34,10 @@
 #define PARAMETER_ARRAY(name) \
   tmbutils::array<Type> name = tmbpy::read_array("PARAMETER_ARRAY", #name);
 
-#define REPORT(...) \
-  { if (tmbpy::on_plain_numbers) tmbpy::report(#__VA_ARGS__, asSEXP(__VA_ARGS__)); }
+#define REPORT(...)                                                                \
+  {                                                                                \
+    if (tmbpy::on_plain_numbers) tmbpy::report(#__VA_ARGS__, asSEXP(__VA_ARGS__)); \
+  }
 #define ADREPORT(...) tmbpy::adreport(#__VA_ARGS__, __VA_ARGS__);
 
 #define SIMULATE if (tmbpy::request.mode == tmbpy::Mode::simulate)

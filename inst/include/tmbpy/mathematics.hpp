@@ -25,14 +25,14 @@ auto apply(ad (*function)(const ad&), const X& x) {
 
 }  // namespace tmbpy
 
-#define TMBPY_ROW(name, value)                                 \
-  using tmbpy::number::name;                                   \
-  template <class X, tmbpy::When<tmbpy::holds_reals<X>> = 0>   \
-  auto name(const X& x) {                                      \
-    return tmbpy::apply(tmbpy::number::name, x);               \
+#define TMBPY_ROW(name, value)                               \
+  using tmbpy::number::name;                                 \
+  template <class X, tmbpy::When<tmbpy::holds_reals<X>> = 0> \
+  auto name(const X& x) {                                    \
+    return tmbpy::apply(tmbpy::elementary::name, x);         \
   }
 TMBPY_UNARY_FUNCTIONS(TMBPY_ROW)
-TMBPY_ROW(fabs, ) TMBPY_ROW(log10, ) TMBPY_ROW(log2, ) TMBPY_ROW(round, )
+TMBPY_DERIVED_FUNCTIONS(TMBPY_ROW)
 #undef TMBPY_ROW
 
 template <class X, tmbpy::When<tmbpy::is_numeric<X>> = 0>

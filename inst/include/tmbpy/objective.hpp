@@ -12,10 +12,11 @@ enum class Mode { declare, record, report, simulate };
 struct Request {
   Mode mode;
   SEXP data, parameters, report;
+  SEXP differentiate;  // an R function from a recording and a point to its Jacobian's recording
 };
 extern Request request;
 
-SEXP run(ad (*objective)(), SEXP mode, SEXP data, SEXP parameters, SEXP report);
+SEXP run(ad (*objective)(), SEXP mode, SEXP data, SEXP parameters, SEXP report, SEXP differentiate);
 
 void report(const char* name, SEXP value);
 void adreport(const char* name, const Operand& value);

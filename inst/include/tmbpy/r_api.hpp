@@ -2,6 +2,7 @@
 #pragma once
 
 #include "eigen.hpp"
+#include "rmath.hpp"
 
 #ifndef R_NO_REMAP
 #define R_NO_REMAP
@@ -19,16 +20,26 @@
 #define R_isnancpp(x) R_isnancpp(::tmbpy::inspected(x))
 
 // The short names are functions, where R has macros, so a template may use them for variables too.
-#define TMBPY_SHORT_NAME(name)                         \
-  template <class... X>                                \
-  auto name(X... x)->decltype(Rf_##name(x...)) {       \
-    return Rf_##name(x...);                            \
+#define TMBPY_SHORT_NAME(name)                     \
+  template <class... X>                            \
+  auto name(X... x) -> decltype(Rf_##name(x...)) { \
+    return Rf_##name(x...);                        \
   }
-TMBPY_SHORT_NAME(length) TMBPY_SHORT_NAME(install) TMBPY_SHORT_NAME(getAttrib)
-TMBPY_SHORT_NAME(setAttrib) TMBPY_SHORT_NAME(defineVar) TMBPY_SHORT_NAME(allocVector)
-TMBPY_SHORT_NAME(isNull) TMBPY_SHORT_NAME(isReal) TMBPY_SHORT_NAME(isNumeric)
-TMBPY_SHORT_NAME(isMatrix) TMBPY_SHORT_NAME(isArray) TMBPY_SHORT_NAME(nrows)
-TMBPY_SHORT_NAME(ncols) TMBPY_SHORT_NAME(asInteger) TMBPY_SHORT_NAME(asReal)
+TMBPY_SHORT_NAME(length)
+TMBPY_SHORT_NAME(install)
+TMBPY_SHORT_NAME(getAttrib)
+TMBPY_SHORT_NAME(setAttrib)
+TMBPY_SHORT_NAME(defineVar)
+TMBPY_SHORT_NAME(allocVector)
+TMBPY_SHORT_NAME(isNull)
+TMBPY_SHORT_NAME(isReal)
+TMBPY_SHORT_NAME(isNumeric)
+TMBPY_SHORT_NAME(isMatrix)
+TMBPY_SHORT_NAME(isArray)
+TMBPY_SHORT_NAME(nrows)
+TMBPY_SHORT_NAME(ncols)
+TMBPY_SHORT_NAME(asInteger)
+TMBPY_SHORT_NAME(asReal)
 #undef TMBPY_SHORT_NAME
 
 template <class... X>
@@ -39,11 +50,3 @@ template <class... X>
 void warning(const char* format, X... x) {
   tmbpy::warn(format, x...);
 }
-
-// Rmath.h cannot be included: its macros would rename dnorm() and the rest.
-#ifndef M_LN_SQRT_2PI
-#define M_2PI 6.283185307179586476925286766559
-#define M_SQRT_PI 1.772453850905516027298167483341
-#define M_1_SQRT_2PI 0.398942280401432677939946059934
-#define M_LN_SQRT_2PI 0.918938533204672741780329736406
-#endif

@@ -24,14 +24,14 @@ ResultOf<X...> draw_each(const Formula& generator, const X&... x) {
   namespace tmbpy {                                                                          \
   extern const Formula name##_formula;                                                       \
   }                                                                                          \
-  template <TMBPY_TYPES_##arity>                                                             \
-  auto name(TMBPY_PARAMETERS_##arity)->decltype(tmbpy::result_of(TMBPY_ARGUMENTS_##arity)) { \
-    return tmbpy::draw_each(tmbpy::name##_formula, TMBPY_ARGUMENTS_##arity);                 \
+  template <TMBPY_TYPES(arity)>                                                              \
+  auto name(TMBPY_PARAMETERS(arity)) -> decltype(tmbpy::result_of(TMBPY_ARGUMENTS(arity))) { \
+    return tmbpy::draw_each(tmbpy::name##_formula, TMBPY_ARGUMENTS(arity));                  \
   }                                                                                          \
-  template <TMBPY_TYPES_##arity>                                                             \
-  auto name(tmbpy::Index n, TMBPY_PARAMETERS_##arity)                                        \
-      ->tmbutils::vector<decltype(tmbpy::scalar_of(TMBPY_ARGUMENTS_##arity))> {              \
-    return tmbpy::draw(tmbpy::name##_formula, n, {TMBPY_ARGUMENTS_##arity});                 \
+  template <TMBPY_TYPES(arity)>                                                              \
+  auto name(tmbpy::Index n, TMBPY_PARAMETERS(arity))                                         \
+      -> tmbutils::vector<decltype(tmbpy::scalar_of(TMBPY_ARGUMENTS(arity)))> {              \
+    return tmbpy::draw(tmbpy::name##_formula, n, {TMBPY_ARGUMENTS(arity)});                  \
   }
 
 // The arguments are those of the density.

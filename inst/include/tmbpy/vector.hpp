@@ -5,11 +5,14 @@
 
 // x += y and its kin, from the binary operator.
 #define TMBPY_COMPOUND_ASSIGNMENTS(Self) \
-  TMBPY_COMPOUND(Self, +) TMBPY_COMPOUND(Self, -) TMBPY_COMPOUND(Self, *) TMBPY_COMPOUND(Self, /)
-#define TMBPY_COMPOUND(Self, op)    \
-  template <class X>                \
-  Self& operator op##=(const X& x) { \
-    return *this = *this op x;      \
+  TMBPY_COMPOUND(Self, +)                \
+  TMBPY_COMPOUND(Self, -)                \
+  TMBPY_COMPOUND(Self, *)                \
+  TMBPY_COMPOUND(Self, /)
+#define TMBPY_COMPOUND(Self, op)       \
+  template <class X>                   \
+  Self& operator op## = (const X& x) { \
+    return *this = *this op x;         \
   }
 
 namespace tmbutils {

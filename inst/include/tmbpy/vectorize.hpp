@@ -4,47 +4,63 @@
 
 #include "elementwise.hpp"
 
-#define TMBPY_VECTORIZE(name, types, parameters, operands, arguments)                      \
-  template <TMBPY_LIST types>                                                              \
-  auto name parameters->std::enable_if_t<decltype(tmbpy::any_dense operands)::value,       \
-                                         decltype(tmbpy::result_of operands)> {            \
-    decltype(tmbpy::result_of operands) result(tmbpy::common_size(#name, {TMBPY_LIST operands})); \
-    using Element [[maybe_unused]] = typename decltype(result)::Scalar;                    \
-    for (tmbpy::Index k = 0; k < result.size(); k++) result[k] = name arguments;           \
-    return result;                                                                         \
-  }
-#define TMBPY_LIST(...) __VA_ARGS__
-#define TMBPY_AT(x) tmbpy::element<Element>(x, k)
-
 namespace tmbpy {
+
 template <class... X>
-std::bool_constant<(is_dense<X> || ...)> any_dense(const X&...);
+std::enable_if_t<(is_dense<X> || ...), ResultOf<X...>> vector_of(const X&...);
 
 template <class T, class X>
 T element(const X& x, Index k) {
-  if constexpr (is_dense<X>) return x(k); else return x;
+  if constexpr (is_dense<X>) {
+    return x(k);
+  } else {
+    return x;
+  }
 }
+
+template <class F, class... X>
+ResultOf<X...> vectorised(const char* name, F f, const X&... x) {
+  ResultOf<X...> result(common_size(name, {x...}));
+  for (Index k = 0; k < result.size(); k++) result[k] = f(element<ScalarOf<X...>>(x, k)...);
+  return result;
+}
+
 }  // namespace tmbpy
 
-#define VECTORIZE1_t(name) TMBPY_VECTORIZE(name, (class A), (const A& a), (a), (TMBPY_AT(a)))
-#define VECTORIZE2_tt(name)                                                   \
-  TMBPY_VECTORIZE(name, (class A, class B), (const A& a, const B& b), (a, b), \
-                  (TMBPY_AT(a), TMBPY_AT(b)))
-#define VECTORIZE3_tti(name)                                                         \
-  TMBPY_VECTORIZE(name, (class A, class B), (const A& a, const B& b, int i), (a, b), \
-                  (TMBPY_AT(a), TMBPY_AT(b), i))
-#define VECTORIZE3_ttt(name)                                                                \
-  TMBPY_VECTORIZE(name, (class A, class B, class C), (const A& a, const B& b, const C& c),  \
-                  (a, b, c), (TMBPY_AT(a), TMBPY_AT(b), TMBPY_AT(c)))
-#define VECTORIZE4_ttti(name)                                                                     \
-  TMBPY_VECTORIZE(name, (class A, class B, class C), (const A& a, const B& b, const C& c, int i), \
-                  (a, b, c), (TMBPY_AT(a), TMBPY_AT(b), TMBPY_AT(c), i))
-#define VECTORIZE5_tttti(name)                                                           \
-  TMBPY_VECTORIZE(name, (class A, class B, class C, class D),                            \
-                  (const A& a, const B& b, const C& c, const D& d, int i), (a, b, c, d), \
-                  (TMBPY_AT(a), TMBPY_AT(b), TMBPY_AT(c), TMBPY_AT(d), i))
-#define VECTORIZE6_ttttti(name)                                                        \
-  TMBPY_VECTORIZE(name, (class A, class B, class C, class D, class E),                 \
-                  (const A& a, const B& b, const C& c, const D& d, const E& e, int i), \
-                  (a, b, c, d, e),                                                     \
-                  (TMBPY_AT(a), TMBPY_AT(b), TMBPY_AT(c), TMBPY_AT(d), TMBPY_AT(e), i))
+// EACH_n(F) is F(A, a), F(B, b), ... for n arguments.
+#define TMBPY_EACH_1(F) F(A, a)
+#define TMBPY_EACH_2(F) TMBPY_EACH_1(F), F(B, b)
+#define TMBPY_EACH_3(F) TMBPY_EACH_2(F), F(C, c)
+#define TMBPY_EACH_4(F) TMBPY_EACH_3(F), F(D, d)
+#define TMBPY_EACH_5(F) TMBPY_EACH_4(F), F(E, e)
+#define TMBPY_AS_TYPE(X, x) class X
+#define TMBPY_AS_PARAMETER(X, x) const X& x
+#define TMBPY_AS_VECTOR(X, x) const tmbutils::vector<T>& x
+#define TMBPY_AS_ARGUMENT(X, x) x
+#define TMBPY_TYPES(arity) TMBPY_EACH_##arity(TMBPY_AS_TYPE)
+#define TMBPY_PARAMETERS(arity) TMBPY_EACH_##arity(TMBPY_AS_PARAMETER)
+#define TMBPY_ARGUMENTS(arity) TMBPY_EACH_##arity(TMBPY_AS_ARGUMENT)
+
+// The scalar function would itself match vectors alone, so those have an overload that beats it.
+#define TMBPY_VECTORIZE(name, arity, count)                                               \
+  template <TMBPY_TYPES(arity)>                                                           \
+  auto name(TMBPY_PARAMETERS(arity) TMBPY_FLAG_##count(int))                              \
+      -> decltype(tmbpy::vector_of(TMBPY_ARGUMENTS(arity))) {                             \
+    const auto f = [=](auto... x) { return name(x... TMBPY_FLAG_##count()); };            \
+    return tmbpy::vectorised(#name, f, TMBPY_ARGUMENTS(arity));                           \
+  }                                                                                       \
+  template <class T>                                                                      \
+  tmbutils::vector<T> name(TMBPY_EACH_##arity(TMBPY_AS_VECTOR) TMBPY_FLAG_##count(int)) { \
+    const auto f = [=](auto... x) { return name(x... TMBPY_FLAG_##count()); };            \
+    return tmbpy::vectorised(#name, f, TMBPY_ARGUMENTS(arity));                           \
+  }
+#define TMBPY_FLAG_0(type)
+#define TMBPY_FLAG_1(type) , type flag
+
+#define VECTORIZE1_t(name) TMBPY_VECTORIZE(name, 1, 0)
+#define VECTORIZE2_tt(name) TMBPY_VECTORIZE(name, 2, 0)
+#define VECTORIZE3_ttt(name) TMBPY_VECTORIZE(name, 3, 0)
+#define VECTORIZE3_tti(name) TMBPY_VECTORIZE(name, 2, 1)
+#define VECTORIZE4_ttti(name) TMBPY_VECTORIZE(name, 3, 1)
+#define VECTORIZE5_tttti(name) TMBPY_VECTORIZE(name, 4, 1)
+#define VECTORIZE6_ttttti(name) TMBPY_VECTORIZE(name, 5, 1)

@@ -6,8 +6,8 @@
 //   simulate(x)        a draw, written into x
 #pragma once
 
-#include "../r_api.hpp"
 #include "../random.hpp"
+#include "../rmath.hpp"
 #include "../sparse.hpp"
 
 namespace tmbpy {

@@ -6,3 +6,6 @@
 #include "convert.inc"
 #include "inputs.inc"
 #include "run.inc"
+#include "autodiff.inc"
+#include "integral.inc"
+#include "user_atomic.inc"

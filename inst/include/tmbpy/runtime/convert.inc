@@ -28,7 +28,9 @@ SEXP slot(SEXP x, const char* name) { return R_do_slot(x, Rf_install(name)); }
 
 }  // namespace
 
-bool holds_numbers(SEXP x) { return TYPEOF(x) == REALSXP || TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP; }
+bool holds_numbers(SEXP x) {
+  return TYPEOF(x) == REALSXP || TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP;
+}
 bool is_sparse(SEXP x) { return Rf_isS4(x) && Rf_inherits(x, "dgTMatrix"); }
 
 std::string describe(SEXP x) {

@@ -174,8 +174,11 @@ Matrix product(const Matrix& a, const Matrix& b) {
   F77_CALL(dgemm)("N", "N", &rows, &columns, &inner, &one, plain(a).data(), &rows, plain(b).data(),
                   &inner, &zero, values.data(), &rows FCONE FCONE);
   Matrix c = constants(values, rows, columns);
-  Call("matmul").operands(a.data(), a.size()).operands(b.data(), b.size())
-      .integers({rows, inner, columns}).results(c.data(), c.size());
+  Call("matmul")
+      .operands(a.data(), a.size())
+      .operands(b.data(), b.size())
+      .integers({rows, inner, columns})
+      .results(c.data(), c.size());
   return c;
 }
 
@@ -195,14 +198,19 @@ Matrix solve(const Matrix& a, const Matrix& b) {
   const int size = square_size(a, "solve()");
   check_same_size("solve()", size, b.rows());
   Matrix x = PlainLU(a).solve(b);
-  Call("solve").operands(a.data(), a.size()).operands(b.data(), b.size())
-      .integers({size, b.cols()}).results(x.data(), x.size());
+  Call("solve")
+      .operands(a.data(), a.size())
+      .operands(b.data(), b.size())
+      .integers({size, b.cols()})
+      .results(x.data(), x.size());
   return x;
 }
 
 ad log_absolute_determinant(const Matrix& a) {
   const int size = square_size(a, "A determinant");
-  return Call("logdet").operands(a.data(), a.size()).integers({size})
+  return Call("logdet")
+      .operands(a.data(), a.size())
+      .integers({size})
       .result(PlainLU(a).log_absolute_determinant());
 }
 
@@ -226,7 +234,9 @@ Matrix positive_definite_inverse(const Matrix& a, ad& log_determinant) {
   for (Index i = 0; i < size; i++) results[0] += 2 * std::log(values[i * (size + 1)]);
   F77_CALL(dpotri)("L", &size, values.data(), &size, &info FCONE);
   std::copy(values.begin(), values.end(), results.data() + 1);
-  Call("matinvpd").operands(a.data(), a.size()).integers({size})
+  Call("matinvpd")
+      .operands(a.data(), a.size())
+      .integers({size})
       .results(results.data(), results.size());
   log_determinant = results[0];
   Matrix x(size, size);

@@ -97,7 +97,7 @@ struct Predictors {
     for (Index m = 1; m <= order; m++) {
       variances[m] = variances[m - 1] * (1 - coefficients(m, m - 1) * coefficients(m, m - 1));
     }
-    deviations = map(number::sqrt, variances);
+    deviations = map(elementary::sqrt, variances);
   }
 
   Index lags(Index t) const { return std::min(t, order); }
@@ -131,7 +131,8 @@ ad autoregression(const Vector& phi, const Array& x) {
   }
   ad sum;
   for (Index m = 0; m <= model.order; m++) {
-    sum += gaussian(squares[m] / model.variances[m], -counts[m] * log(model.variances[m]), counts[m]);
+    sum +=
+        gaussian(squares[m] / model.variances[m], -counts[m] * log(model.variances[m]), counts[m]);
   }
   return sum;
 }
@@ -156,7 +157,8 @@ Array colour_autoregressive(const Vector& phi, const Array& noise) {
   Matrix series = unfold(noise, noise.cols());
   for (Index t = 0; t < series.cols(); t++) {
     for (Index row = 0; row < series.rows(); row++) {
-      series(row, t) = model.predict(series, row, t) + model.deviations[model.lags(t)] * series(row, t);
+      series(row, t) =
+          model.predict(series, row, t) + model.deviations[model.lags(t)] * series(row, t);
     }
   }
   return fold(series, noise.dim);
@@ -216,13 +218,15 @@ Array scale_runs(Op op, const Array& x, const Vector& scales) {
     check_same_size("VECSCALE's argument and scales", x.size(), scales.size());
   }
   Array y = x;
-  for (Index i = 0; i < y.size(); i++) y[i] = binary(op, x[i], scales[i / (x.size() / scales.size())]);
+  for (Index i = 0; i < y.size(); i++)
+    y[i] = binary(op, x[i], scales[i / (x.size() / scales.size())]);
   return y;
 }
 
 AxisSplit::AxisSplit(const Shape& dim, int rank) {
   if (dim.size() <= rank) {
-    fail("SEPARABLE needs an array of more than %d dimensions, but got one of %td.", rank, dim.size());
+    fail("SEPARABLE needs an array of more than %d dimensions, but got one of %td.", rank,
+         dim.size());
   }
   leading = std::vector<int>(dim.data(), dim.data() + dim.size() - rank);
   trailing = std::vector<int>(dim.data() + dim.size() - rank, dim.data() + dim.size());

@@ -25,7 +25,9 @@ Index array_position(const Shape& dim, std::initializer_list<Index> indices) {
   for (int k = rank - 1; k >= 0; k--) {
     const Index i = indices.begin()[k];
     if (i < 0 || i >= dim[k]) {
-      const std::string axis = k == 0 ? "row" : k == 1 ? "column" : "axis-" + std::to_string(k + 1) + " index";
+      const std::string axis = k == 0   ? "row"
+                               : k == 1 ? "column"
+                                        : "axis-" + std::to_string(k + 1) + " index";
       fail_index(axis.c_str(), i, "an array", dim.data(), rank);
     }
     position = position * dim[k] + i;

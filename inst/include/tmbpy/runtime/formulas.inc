@@ -35,7 +35,8 @@ double binomial(double x, double n, double p) {
 
 double binomial_by_logit(double x, double n, double logit) {
   if (x < 0 || x > n) return -HUGE_VAL;
-  return log_choose(n, x) - (x ? x * softplus(-logit) : 0) - (n - x ? (n - x) * softplus(logit) : 0);
+  return log_choose(n, x) - (x ? x * softplus(-logit) : 0) -
+         (n - x ? (n - x) * softplus(logit) : 0);
 }
 
 // log p and log(1 - p) come apart, so that a size of 1e20 gives the Poisson density.
@@ -85,8 +86,8 @@ double bessel_order(double order) { return std::fabs(order) < 1e7 ? order : NAN;
 double matern_correlation(double distance, double range, double smoothness) {
   if (distance == 0) return 1;
   const double x = distance / range;
-  return std::exp((1 - smoothness) * M_LN2 - std::lgamma(smoothness) + smoothness * std::log(x) - x +
-                  std::log(Rf_bessel_k(x, bessel_order(smoothness), 2)));
+  return std::exp((1 - smoothness) * M_LN2 - std::lgamma(smoothness) + smoothness * std::log(x) -
+                  x + std::log(Rf_bessel_k(x, bessel_order(smoothness), 2)));
 }
 
 ComPoisson compois_by_mode(double mode, double nu) { return {nu * std::log(mode), nu}; }
@@ -96,8 +97,9 @@ ComPoisson compois_by_mean(double mean, double nu) {
 
 }  // namespace
 
-#define FORMULA(name, ...) \
-  extern const Formula name##_formula = {#name, [](const double* a) -> double { return __VA_ARGS__; }};
+#define FORMULA(name, ...)                      \
+  extern const Formula name##_formula = {#name, \
+                                         [](const double* a) -> double { return __VA_ARGS__; }};
 
 FORMULA(dnorm, Rf_dnorm4(a[0], a[1], a[2], 1))
 FORMULA(dpois, poisson(a[0], a[1]))

@@ -20,7 +20,8 @@ struct Item {
 
   // One-step residuals move observations from the data to the parameters.
   Item(const char* macro, const char* name, bool may_be_parameter = false)
-      : macro(macro), name(name),
+      : macro(macro),
+        name(name),
         parameter(macro[0] == 'P' || (may_be_parameter && is_parameter(name))),
         value(list_element(parameter ? request.parameters : request.data, name)) {}
 
@@ -68,7 +69,8 @@ struct Item {
   }
 
   void declare(Vector& x) const {
-    if (std::find(declared.begin(), declared.end(), name) == declared.end()) declared.push_back(name);
+    if (std::find(declared.begin(), declared.end(), name) == declared.end())
+      declared.push_back(name);
     if (request.mode == Mode::declare && int(declared.size()) == Rf_length(request.parameters)) {
       throw AllDeclared();
     }
@@ -84,7 +86,9 @@ struct Item {
 
 }  // namespace
 
-ad read_scalar(const char* macro, const char* name) { return Item(macro, name).scalar().numbers()[0]; }
+ad read_scalar(const char* macro, const char* name) {
+  return Item(macro, name).scalar().numbers()[0];
+}
 Vector read_vector(const char* macro, const char* name) {
   return Item(macro, name, true).vector().numbers();
 }
@@ -101,7 +105,8 @@ Array read_array(const char* macro, const char* name) {
 
 int read_integer(const char* name) {
   const int value = Item("DATA_INTEGER", name).scalar().integers()[0];
-  if (value == NA_INTEGER) fail("`data$%s` is NA, but DATA_INTEGER(%s) needs a number.", name, name);
+  if (value == NA_INTEGER)
+    fail("`data$%s` is NA, but DATA_INTEGER(%s) needs a number.", name, name);
   return value;
 }
 
@@ -121,7 +126,8 @@ tmbutils::array<int> read_integer_array(const char* name) {
 
 Sparse read_sparse(const char* name) {
   const Item item("DATA_SPARSE_MATRIX", name);
-  return sparse_from(item.expect(is_sparse(item.value), "a sparse matrix of the package Matrix").value);
+  return sparse_from(
+      item.expect(is_sparse(item.value), "a sparse matrix of the package Matrix").value);
 }
 
 std::string read_string(const char* name) {

@@ -70,6 +70,13 @@ bool operator>(const ad& x, const ad& y) { return guarded(binary(Op::gt, x, y));
 bool operator>=(const ad& x, const ad& y) { return guarded(binary(Op::ge, x, y)); }
 bool operator==(const ad& x, const ad& y) { return guarded(binary(Op::eq, x, y)); }
 bool operator!=(const ad& x, const ad& y) { return guarded(binary(Op::ne, x, y)); }
+
+std::ostream& operator<<(std::ostream& stream, const ad& x) { return stream << x.value; }
+
+}  // namespace number
+
+namespace elementary {
+
 bool isnan(const ad& x) { return !(x <= HUGE_VAL); }
 bool isinf(const ad& x) { return abs(x) == HUGE_VAL; }
 bool isfinite(const ad& x) { return abs(x) < HUGE_VAL; }
@@ -94,9 +101,7 @@ ad atan2(const ad& x, const ad& y) { return binary(Op::atan2, x, y); }
 ad min(const ad& x, const ad& y) { return binary(Op::min, x, y); }
 ad max(const ad& x, const ad& y) { return binary(Op::max, x, y); }
 
-std::ostream& operator<<(std::ostream& stream, const ad& x) { return stream << x.value; }
-
-}  // namespace number
+}  // namespace elementary
 
 ad binary(Op op, const ad& x, const ad& y) {
   switch (op) {
@@ -112,7 +117,10 @@ ad where(const ad& condition, const ad& if_true, const ad& if_false) {
   const ad& chosen = condition.value != 0 ? if_true : if_false;
   if (is_constant(condition)) return chosen;
   Call call("where");
-  return call.operands(&condition, 1).operands(&if_true, 1).operands(&if_false, 1).result(chosen.value);
+  return call.operands(&condition, 1)
+      .operands(&if_true, 1)
+      .operands(&if_false, 1)
+      .result(chosen.value);
 }
 
 ad total(const ad* x, Index size) {
@@ -130,7 +138,9 @@ ad dot(const ad* x, Index x_stride, const ad* y, Index y_stride, Index size) {
 ad call(const Formula& formula, std::initializer_list<ad> arguments) {
   double values[5];
   for (std::size_t k = 0; k < arguments.size(); k++) values[k] = arguments.begin()[k].value;
-  return Call(formula.name).operands(arguments.begin(), arguments.size()).result(formula.value(values));
+  return Call(formula.name)
+      .operands(arguments.begin(), arguments.size())
+      .result(formula.value(values));
 }
 
 double guarded(const ad& x) {
@@ -168,7 +178,7 @@ double to_double(const ad& x) {
 
 double inspected(double&& value) {
   const ad x = recording.last_escape;
-  if (is_constant(x) || recording.guards.back() != x.node) return value;
+  if (is_constant(x) || recording.guards.back() != node_of(x)) return value;
   if (value != escaped_value(x) && !(std::isnan(value) && std::isnan(x.value))) return value;
   recording.guards.pop_back();
   recording.outcomes.pop_back();

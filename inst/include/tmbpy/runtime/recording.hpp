@@ -1,6 +1,8 @@
 // The recording under way, in the format of docs/recording.md.
 #pragma once
 
+#include <unordered_map>
+
 #include "../ad.hpp"
 
 namespace tmbpy {
@@ -18,6 +20,16 @@ struct Recording {
     std::vector<double> values;
   };
 
+  // Recent constants by their bits: loops repeat a few, and the engine merges the rest.
+  struct Remembered {
+    std::uint64_t bits;
+    std::uint32_t node;
+    bool filled;
+  };
+
+  std::uint16_t run = 1;
+  Remembered remembered[1024] = {};
+
   std::vector<std::uint8_t> op;
   Nodes a, b, args, guards;
   std::vector<double> constants, outcomes;
@@ -31,12 +43,32 @@ struct Recording {
   Complaint first_escape;
   ad last_escape;
   bool perturb_escapes = false;
+
+  // Within autodiff: the values of outer recordings that this one reads, each as a DATA node.
+  const Recording* outer = nullptr;
+  int depth = 0;
+  std::vector<ad> captured;
+  std::unordered_map<std::uint64_t, std::uint32_t> captured_nodes;
 };
 
 extern Recording recording;
 
 // Frees the recording, and makes its numbers unusable in the next.
 void clear_recording();
+
+// While one exists, operations go to a recording of their own.
+class InnerRecording {
+ public:
+  InnerRecording();
+  ~InnerRecording();
+
+ private:
+  Recording outer;
+};
+
+// Appends another recording, guards included, with these for its INPUT and DATA nodes.
+// Gives each node's copy, without a value unless it is constant.
+std::vector<ad> splice(const Recording& other, const ad* inputs, const ad* data);
 
 ad leaf(Op op, std::uint32_t position, double value);
 ad operation(Op op, const ad& x, const ad& y, double value);

@@ -11,15 +11,20 @@ Recording recording;
 namespace {
 
 constexpr std::size_t node_limit = 1000000000;
-std::uint16_t current_run = 1;
 
-// Recent constants by their bits: loops repeat a few, and the engine merges the rest.
-struct Remembered {
-  std::uint64_t bits;
-  std::uint32_t node;
-  bool filled;
-};
-Remembered remembered[1024];
+bool is_open(const Recording* chain, std::uint16_t run) {
+  return chain && (chain->run == run || is_open(chain->outer, run));
+}
+
+void begin(const Recording* outer) {
+  static std::uint16_t last_run = 1;
+  do last_run = last_run % 65535 + 1;
+  while (is_open(outer, last_run));
+  recording = Recording();
+  recording.run = last_run;
+  recording.outer = outer;
+  recording.depth = outer ? outer->depth + 1 : 0;
+}
 
 std::uint32_t append(Op op, std::uint32_t a, std::uint32_t b) {
   const std::size_t node = recording.op.size();
@@ -36,7 +41,7 @@ std::uint32_t append(Op op, std::uint32_t a, std::uint32_t b) {
 ad variable(std::uint32_t node, double value, bool parametric) {
   ad x = value;
   x.node = node;
-  x.run = current_run;
+  x.run = recording.run;
   x.parametric = parametric;
   return x;
 }
@@ -44,7 +49,7 @@ ad variable(std::uint32_t node, double value, bool parametric) {
 std::uint32_t constant_node(double value) {
   std::uint64_t bits;
   std::memcpy(&bits, &value, sizeof bits);
-  Remembered& slot = remembered[(bits * 0x9E3779B97F4A7C15u) >> 54];
+  auto& slot = recording.remembered[(bits * 0x9E3779B97F4A7C15u) >> 54];
   if (!slot.filled || slot.bits != bits) {
     slot = {bits, append(Op::constant, recording.constants.size(), 0), true};
     recording.constants.push_back(value);
@@ -61,19 +66,67 @@ std::uint32_t name_index(const char* name) {
 
 }  // namespace
 
-void clear_recording() {
-  recording = Recording();
-  std::memset(remembered, 0, sizeof remembered);
-  current_run = current_run % 65535 + 1;
-}
+void clear_recording() { begin(nullptr); }
+
+InnerRecording::InnerRecording() : outer(std::move(recording)) { begin(&outer); }
+InnerRecording::~InnerRecording() { recording = std::move(outer); }
 
 std::uint32_t node_of(const ad& x) {
   if (is_constant(x)) return constant_node(x.value);
-  if (x.run != current_run) {
-    fail("This value depends on the parameters of an earlier run of the template.\n"
-         "Keep no such value in a static or global variable.");
+  if (x.run == recording.run) return x.node;
+  if (!is_open(recording.outer, x.run)) {
+    fail(
+        "This value depends on the parameters of an earlier run of the template.\n"
+        "Keep no such value in a static or global variable.");
   }
-  return x.node;
+  const auto [entry, is_new] =
+      recording.captured_nodes.emplace(std::uint64_t(x.run) << 32 | x.node, 0);
+  if (is_new) {
+    entry->second = append(Op::data, recording.captured.size(), 0);
+    recording.captured.push_back(x);
+  }
+  return entry->second;
+}
+
+std::vector<ad> splice(const Recording& other, const ad* inputs, const ad* data) {
+  // The engine's own opcodes, from POLYGAMMA to OMIT, also take two operands.
+  const auto is_binary = [](int op) {
+    return op < int(Op::negate) || (op > int(Op::erfc) && op < 53);
+  };
+  Nodes call_starts;
+  for (std::size_t i = 0; i < other.op.size(); i++) {
+    if (Op(other.op[i]) == Op::call) call_starts.push_back(other.b[i]);
+  }
+  call_starts.push_back(other.args.size());
+  std::sort(call_starts.begin(), call_starts.end());
+
+  std::vector<ad> copies(other.op.size());
+  for (std::size_t i = 0; i < copies.size(); i++) {
+    const Op op = Op(other.op[i]);
+    const std::uint32_t a = other.a[i], b = other.b[i];
+    if (op == Op::input || op == Op::data || op == Op::constant) {
+      copies[i] = op == Op::input ? inputs[a] : op == Op::data ? data[a] : other.constants[a];
+    } else if (op == Op::output) {
+      copies[i] = variable(append(op, 0, 0), 0, true);
+    } else if (op == Op::call) {
+      // Its integers end where the next call starts.
+      const auto end = *std::upper_bound(call_starts.begin(), call_starts.end(), b);
+      Nodes args(other.args.begin() + b, other.args.begin() + end);
+      for (std::uint32_t k = 2; k < 2 + args[0]; k++) args[k] = node_of(copies[args[k]]);
+      copies[i] =
+          variable(append(op, name_index(other.names[a].c_str()), recording.args.size()), 0, true);
+      recording.args.insert(recording.args.end(), args.begin(), args.end());
+    } else {
+      const std::uint32_t left = node_of(copies[a]),
+                          right = is_binary(int(op)) ? node_of(copies[b]) : 0;
+      copies[i] = variable(append(op, left, right), 0, true);
+    }
+  }
+  for (std::size_t k = 0; k < other.guards.size(); k++) {
+    recording.guards.push_back(node_of(copies[other.guards[k]]));
+    recording.outcomes.push_back(other.outcomes[k]);
+  }
+  return copies;
 }
 
 ad leaf(Op op, std::uint32_t position, double value) {
@@ -128,7 +181,8 @@ void Call::results(ad* y, Index size) {
   each_operand([&](const ad& x) { args.push_back(node_of(x)); });
   args.insert(args.end(), extra.begin(), extra.end());
   y[0] = variable(append(Op::call, name_index(name), start), y[0].value, parametric);
-  for (Index i = 1; i < size; i++) y[i] = variable(append(Op::output, 0, 0), y[i].value, parametric);
+  for (Index i = 1; i < size; i++)
+    y[i] = variable(append(Op::output, 0, 0), y[i].value, parametric);
 }
 
 ad Call::result(double value) {

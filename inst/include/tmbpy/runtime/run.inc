@@ -74,12 +74,16 @@ SEXP updatable_to_r(Recording::Updatable& item) {
   return (List{"name", "values"} << asSEXP(item.name) << packed(item.values)).done();
 }
 
-SEXP recording_to_r(const ad& objective) {
-  Nodes outputs{node_of(objective)};
-  std::vector<double> value{objective.value};
+SEXP recording_to_r(const Vector& results) {
+  Nodes outputs;
+  std::vector<double> value;
+  for (Index i = 0; i < results.size(); i++) {
+    outputs.push_back(node_of(results[i]));
+    value.push_back(results[i].value);
+  }
   Recording& r = recording;
-  List list{"op", "a", "b", "constants", "args", "names", "outputs", "value", "adreport", "guards",
-            "outcomes", "data"};
+  List list{"op",      "a",     "b",        "constants", "args",     "names",
+            "outputs", "value", "adreport", "guards",    "outcomes", "data"};
   list << packed(r.op) << packed(r.a) << packed(r.b) << packed(r.constants) << packed(r.args)
        << strings_to_r(r.names) << packed(outputs) << packed(value)
        << each_to_r(VECSXP, r.adreport, adreport_to_r) << packed(r.guards) << packed(r.outcomes)
@@ -100,7 +104,8 @@ SEXP complaint_to_r(const Complaint& complaint) {
     addresses.push_back(text);
   }
 #endif
-  return (List{"message", "addresses"} << asSEXP(complaint.message) << strings_to_r(addresses)).done();
+  return (List{"message", "addresses"} << asSEXP(complaint.message) << strings_to_r(addresses))
+      .done();
 }
 
 std::vector<double> results_of(const ad& objective) {
@@ -110,7 +115,17 @@ std::vector<double> results_of(const ad& objective) {
 }
 
 bool agree(double x, double y) {
-  return x == y || std::fabs(x - y) <= 1e-12 * (1 + std::fabs(x)) || (std::isnan(x) && std::isnan(y));
+  return x == y || std::fabs(x - y) <= 1e-12 * (1 + std::fabs(x)) ||
+         (std::isnan(x) && std::isnan(y));
+}
+
+[[noreturn]] void fail_on_escape(const Complaint& escape) {
+  Failure failure(
+      "The result depends on a parameter through asDouble() or another conversion to "
+      "double, so its gradient would be wrong.\nKeep the value as `Type`: `if`, "
+      "CppAD::Integer() and CondExpGt() all take one.");
+  failure.complaint.stack = escape.stack;
+  throw failure;
 }
 
 // Guards keep the value right after asDouble(), but no derivative passes through it. So run again
@@ -125,14 +140,11 @@ void check_escapes(ad (*objective)(), const ad& value) {
   warnings().resize(earlier_warnings);
   clear_recording();
   if (!std::equal(expected.begin(), expected.end(), found.begin(), found.end(), agree)) {
-    Failure failure("The result depends on a parameter through asDouble() or another conversion to "
-                    "double, so its gradient would be wrong.\nKeep the value as `Type`; `if`, "
-                    "CppAD::Integer() and CondExpGt() all take one.");
-    failure.complaint.stack = escape.stack;
-    throw failure;
+    fail_on_escape(escape);
   }
   escape.message =
-      "A value that depends on parameters is converted to double, so the template is recorded again "
+      "A value that depends on parameters is converted to double, so the template is recorded "
+      "again "
       "whenever it changes, which is slow.\nKeep it as `Type`, or convert it only inside "
       "`if (isDouble<Type>::value)`.";
   warnings().push_back(escape);
@@ -144,7 +156,7 @@ SEXP record(ad (*objective)()) {
     check_escapes(objective, value);
     value = objective();
   }
-  return recording_to_r(value);
+  return recording_to_r({value});
 }
 
 SEXP result_of_mode(ad (*objective)()) {
@@ -214,8 +226,9 @@ void adreport(const char* name, const Operand& value) {
   recording.adreport.push_back(std::move(item));
 }
 
-SEXP run(ad (*objective)(), SEXP mode, SEXP data, SEXP parameters, SEXP report) {
-  request = {Mode(Rf_asInteger(mode)), data, parameters, report};
+SEXP run(ad (*objective)(), SEXP mode, SEXP data, SEXP parameters, SEXP report,
+         SEXP differentiate) {
+  request = {Mode(Rf_asInteger(mode)), data, parameters, report, differentiate};
   on_plain_numbers = request.mode == Mode::report || request.mode == Mode::simulate;
   return R_ExecWithCleanup(run_and_catch, &objective, clean_up, nullptr);
 }

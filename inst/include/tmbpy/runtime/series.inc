@@ -57,10 +57,10 @@ struct ComPoisson {
       : log_lambda(log_lambda), nu(nu), peak(std::floor(std::exp(log_lambda / nu))) {
     double sum = 0, first = 0, second = 0;
     const bool converged = nu > 0 && walk([&](double j, double term) {
-      sum += term;
-      first += term * (j - peak);
-      second += term * (j - peak) * (j - peak);
-    });
+                             sum += term;
+                             first += term * (j - peak);
+                             second += term * (j - peak) * (j - peak);
+                           });
     if (!converged) return;
     log_constant = log_term(peak) + std::log(sum);
     mean = peak + first / sum;

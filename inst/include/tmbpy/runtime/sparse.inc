@@ -8,7 +8,8 @@ namespace {
 template <class Visit>
 void each_entry(const Sparse& a, Visit visit) {
   for (int j = 0; j < a.outerSize(); j++) {
-    for (Sparse::InnerIterator entry(a, j); entry; ++entry) visit(int(entry.row()), j, entry.value());
+    for (Sparse::InnerIterator entry(a, j); entry; ++entry)
+      visit(int(entry.row()), j, entry.value());
   }
 }
 
@@ -150,8 +151,12 @@ ad log_determinant(const Sparse& a) {
     rows.push_back(x.row());
     columns.push_back(x.col());
   }
-  return Call("sparse_logdet").operands(values.data(), values.size())
-      .integers({a.rows()}).integers(rows).integers(columns).result(value);
+  return Call("sparse_logdet")
+      .operands(values.data(), values.size())
+      .integers({a.rows()})
+      .integers(rows)
+      .integers(columns)
+      .result(value);
 }
 
 // With P A P' = L L', the draw is P' L^-T z.
@@ -175,13 +180,13 @@ Matrix colour_by_precision(const Sparse& a, const Matrix& noise) {
 
 Sparse spde_precision(const ad& kappa, const Sparse& m0, const Sparse& m1, const Sparse& m2) {
   const ad square = kappa * kappa;
-  const std::pair<ad, const Sparse*> terms[] = {{square * square, &m0}, {2 * square, &m1}, {1, &m2}};
+  const std::pair<ad, const Sparse*> terms[] = {
+      {square * square, &m0}, {2 * square, &m1}, {1, &m2}};
   Entries entries;
   for (const auto& term : terms) {
     check_same_size("the matrices of an SPDE", m0.rows(), term.second->rows());
-    each_entry(*term.second, [&](int i, int j, const ad& x) {
-      entries.emplace_back(i, j, term.first * x);
-    });
+    each_entry(*term.second,
+               [&](int i, int j, const ad& x) { entries.emplace_back(i, j, term.first * x); });
   }
   return from_entries(m0.rows(), m0.cols(), entries);
 }
@@ -202,9 +207,8 @@ Sparse spde_stiffness(Index nodes, const tmbutils::matrix<int>& triangles, const
                               edges[i](t, r) * edges[j](t, c) / (4 * areas[t]));
       }
     }
-    each_entry(from_entries(nodes, nodes, geometry), [&](int i, int j, const ad& x) {
-      entries.emplace_back(i, j, x * adjugate[r][c]);
-    });
+    each_entry(from_entries(nodes, nodes, geometry),
+               [&](int i, int j, const ad& x) { entries.emplace_back(i, j, x * adjugate[r][c]); });
   }
   return from_entries(nodes, nodes, entries);
 }
