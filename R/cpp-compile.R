@@ -48,7 +48,9 @@ build_library <- function(sources, library, flags, runtime, toolchain) {
     shell_command(c(compiler, "-MF", rule, "-c", source, "-o", object))
   }
   # The runtime comes first, so that the linker keeps its optimised copies of inline functions.
-  link <- c(toolchain$compiler, "-o", partial, runtime$objects, objects, flags, toolchain$link_flags)
+  link <- c(
+    toolchain$compiler, "-o", partial, runtime$objects, objects, flags, toolchain$link_flags
+  )
   steps <- c(unlist(Map(compile_one, sources, objects, rules)), shell_command(link))
   output <- run_compilers(paste(steps, collapse = " && "))
   if (!is.null(attr(output, "status"))) {

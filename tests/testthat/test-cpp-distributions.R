@@ -141,6 +141,7 @@ test_that("draws are R's own, seed for seed", {
   for (name in c("rpois", "rexp", "rt")) same(name, 3, get(name)(5, 3))
   for (name in c("rbinom", "rnbinom")) same(name, c(9, 0.4), get(name)(5, 9, 0.4))
   same("rnbinom2", c(2, 5), rnbinom(5, 4 / 3, 0.4))
+  same("rlognormal", c(2, 3), rlnorm(5, 2, 3))
   same("rgamma", c(2, 3), rgamma(5, 2, scale = 3))
   same("rSHASHo", c(0.4, 2, 0.3, 1.2), from_shash(rnorm(5), 0.4, 2, 0.3, 1.2))
   same("vectorised", c(1, 5, 9), rnorm(3, c(1, 5, 9), 2))

@@ -29,6 +29,7 @@ void set_dimensions(SEXP x, const Shape& dim);
 using RObjectTester = Rboolean (*)(SEXP);
 
 SEXP getListElement(SEXP list, const char* name, RObjectTester expected = nullptr);
+void RObjectTestExpectedType(SEXP x, RObjectTester expected, const char* name);
 Rboolean isNumericScalar(SEXP x);
 Rboolean isValidSparseMatrix(SEXP x);
 

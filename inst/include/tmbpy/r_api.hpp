@@ -40,6 +40,12 @@ TMBPY_SHORT_NAME(nrows)
 TMBPY_SHORT_NAME(ncols)
 TMBPY_SHORT_NAME(asInteger)
 TMBPY_SHORT_NAME(asReal)
+TMBPY_SHORT_NAME(asLogical)
+TMBPY_SHORT_NAME(isInteger)
+TMBPY_SHORT_NAME(isString)
+TMBPY_SHORT_NAME(ScalarReal)
+TMBPY_SHORT_NAME(ScalarInteger)
+TMBPY_SHORT_NAME(mkString)
 #undef TMBPY_SHORT_NAME
 
 template <class... X>

@@ -1,5 +1,5 @@
 // Macros that extend a template's own scalar function to vectors: t is an argument that may be a
-// vector, i an integer that is passed on.
+// vector, i an integer that is passed on, and n a number of draws in front of scalar arguments.
 #pragma once
 
 #include "elementwise.hpp"
@@ -60,7 +60,22 @@ ResultOf<X...> vectorised(const char* name, F f, const X&... x) {
 #define VECTORIZE1_t(name) TMBPY_VECTORIZE(name, 1, 0)
 #define VECTORIZE2_tt(name) TMBPY_VECTORIZE(name, 2, 0)
 #define VECTORIZE3_ttt(name) TMBPY_VECTORIZE(name, 3, 0)
+#define VECTORIZE4_tttt(name) TMBPY_VECTORIZE(name, 4, 0)
 #define VECTORIZE3_tti(name) TMBPY_VECTORIZE(name, 2, 1)
 #define VECTORIZE4_ttti(name) TMBPY_VECTORIZE(name, 3, 1)
 #define VECTORIZE5_tttti(name) TMBPY_VECTORIZE(name, 4, 1)
 #define VECTORIZE6_ttttti(name) TMBPY_VECTORIZE(name, 5, 1)
+
+#define TMBPY_AS_SCALAR(X, x) T x
+#define TMBPY_REPEAT(name, arity)                                        \
+  template <class T>                                                     \
+  tmbutils::vector<T> name(int n, TMBPY_EACH_##arity(TMBPY_AS_SCALAR)) { \
+    tmbutils::vector<T> draws(n);                                        \
+    for (int k = 0; k < n; k++) draws[k] = name(TMBPY_ARGUMENTS(arity)); \
+    return draws;                                                        \
+  }
+
+#define VECTORIZE1_n(name) TMBPY_REPEAT(name, 1)
+#define VECTORIZE2_n(name) TMBPY_REPEAT(name, 2)
+#define VECTORIZE3_n(name) TMBPY_REPEAT(name, 3)
+#define VECTORIZE4_n(name) TMBPY_REPEAT(name, 4)

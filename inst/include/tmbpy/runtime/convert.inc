@@ -129,9 +129,13 @@ SEXP sparse_to_r(const Sparse& x) {
 SEXP getListElement(SEXP list, const char* name, RObjectTester expected) {
   tmbpy::expect(TYPEOF(list) == VECSXP, list, "a list");
   SEXP x = tmbpy::list_element(list, name);
+  RObjectTestExpectedType(x, expected, name);
+  return x;
+}
+
+void RObjectTestExpectedType(SEXP x, RObjectTester expected, const char* name) {
   tmbpy::last_lookup = {name, x};
   tmbpy::expect(!expected || expected(x), x, "another type");
-  return x;
 }
 
 Rboolean isNumericScalar(SEXP x) { return Rboolean(tmbpy::holds_numbers(x) && Rf_xlength(x) == 1); }
