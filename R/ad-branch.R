@@ -24,7 +24,10 @@ ad_branch <- function(x) {
   if (!is_advector(x)) {
     ad_decode(x)
   }
-  if (!ad_varies(x)) ad_plain(x) else if (ad_is_condition(x)) ad_guard(x) != 0 else ad_guard(trunc(x))
+  if (!ad_varies(x)) {
+    return(ad_plain(x))
+  }
+  if (ad_is_condition(x)) ad_guard(x) != 0 else ad_guard(trunc(x))
 }
 
 ad_truth <- function(x) {

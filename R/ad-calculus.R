@@ -146,7 +146,8 @@ ad_spline_at_traced <- function(knots, y, method, x, deriv) {
   offset <- x - select(centres)
   value <- 0
   for (order in 3:deriv) {
-    value <- select(ad_spline_at(knots, y, method, centres, order)) + value * offset / (order - deriv + 1)
+    derivative <- select(ad_spline_at(knots, y, method, centres, order))
+    value <- derivative + value * offset / (order - deriv + 1)
   }
   value
 }
@@ -167,9 +168,10 @@ ad_splinefun <- function(x, y = NULL, method = "fmm", ...) {
       knots <- seq_along(y)
     }
     if (!method %in% c("fmm", "natural", "periodic") || anyDuplicated(knots)) {
-      ad_stop("With AD values a spline needs distinct knots and the method fmm, natural or periodic.")
+      ad_stop("On AD values a spline needs distinct knots, and method fmm, natural or periodic.")
     }
     evaluate <- if (ad_varies(x)) ad_spline_at_traced else ad_spline_at
-    evaluate(sort(knots), y[order(knots)], method, if (ad_varies(x)) as.vector(x) else ad_plain(x), deriv)
+    at <- if (ad_varies(x)) as.vector(x) else ad_plain(x)
+    evaluate(sort(knots), y[order(knots)], method, at, deriv)
   }
 }

@@ -68,7 +68,8 @@ ad_plain_elementwise <- function(name, operands) {
   if (any(sizes == 0L)) {
     return(double())
   }
-  as.double(engine_elementwise(name, lapply(operands, function(x) rep_len(as.double(x), max(sizes)))))
+  recycled <- lapply(operands, function(x) rep_len(as.double(x), max(sizes)))
+  as.double(engine_elementwise(name, recycled))
 }
 
 # Each family's parameters, by R's names and in the engine's order.
@@ -125,7 +126,8 @@ ad_distribution_function <- function(name) {
     code <- call("if", quote(missing(mu)), code, variant(paste0(name, "_mu"), c("size", "mu")))
   }
   if ("ncp" %in% arguments) {
-    code <- bquote(if (missing(ncp)) .(code) else ad_noncentral(.(name), match.call(), environment()))
+    noncentral <- bquote(ad_noncentral(.(name), match.call(), environment()))
+    code <- call("if", quote(missing(ncp)), code, noncentral)
   }
   as.function(c(formals(base), code), envir = topenv())
 }
@@ -149,12 +151,13 @@ ad_dmultinom <- function(x, size = NULL, prob, log = FALSE) {
     if (is.null(size) || ad_varies(size)) ad_stop("To simulate, give `size` as a plain number.")
     return(ad_draw_jointly(x, list(prob), function(prob) stats::rmultinom(1L, size, prob), 1L))
   }
-  value <- lgamma(sum(x) + 1) - sum(lgamma(x + 1)) + sum(ad_special("xlogy", list(x, prob / sum(prob))))
+  ways <- lgamma(sum(x) + 1) - sum(lgamma(x + 1))
+  value <- ways + sum(ad_special("xlogy", list(x, prob / sum(prob))))
   if (log) value else exp(value)
 }
 
 ad_density_overloads <- function() {
-  quantiles <- c("norm", "lnorm", "logis", "cauchy", "exp", "weibull", "gamma", "chisq", "beta", "t", "f")
+  quantiles <- setdiff(names(ad_families), c("pois", "binom", "nbinom", "unif"))
   names <- c(
     paste0("d", names(ad_families)), paste0("p", setdiff(names(ad_families), "unif")),
     paste0("q", quantiles)
@@ -164,7 +167,7 @@ ad_density_overloads <- function() {
 
 ad_special_overloads <- function() {
   either <- function(name, x, y, plain) {
-    if (ad_varies(x) || ad_varies(y)) ad_special(name, list(x, y)) else plain(ad_plain(x), ad_plain(y))
+    if (ad_any_varies(list(x, y))) ad_special(name, list(x, y)) else plain(ad_plain(x), ad_plain(y))
   }
   bessel <- function(name, base) {
     function(x, nu, expon.scaled = FALSE) {

@@ -5,7 +5,7 @@ ad_stop <- function(...) stop(errorCondition(paste0(...), class = "tmbpy_ad_erro
 ad_stop_unsupported <- function(name, remedy = NULL) {
   ad_stop(
     "`", name, "` is not supported for values that depend on parameters.\n",
-    if (is.null(remedy)) "Write it with the operations listed in help(\"r-objectives\")." else remedy
+    if (is.null(remedy)) "Write it with the operations in help(\"r-objectives\")." else remedy
   )
 }
 

@@ -65,11 +65,13 @@ ad_edges <- function(nodes) {
   if (!all(is.na(calls))) {
     groups <- unname(split(seq_along(nodes), calls))
     operands <- lapply(groups, function(at) ad_call_operands(calls[at[1L]], nodes[at]))
-    from <- c(from, Map(function(at, x) rep(at[seq_len(ncol(x))], each = nrow(x)), groups, operands))
+    owners <- Map(function(at, x) rep(at[seq_len(ncol(x))], each = nrow(x)), groups, operands)
+    from <- c(from, owners)
     to <- c(to, operands)
   }
   to <- unlist(to)
-  list(from = unlist(from), to = to, second = (seq_along(to) - length(first)) %in% seq_along(second))
+  is_second <- (seq_along(to) - length(first)) %in% seq_along(second)
+  list(from = unlist(from), to = to, second = is_second)
 }
 
 ad_unknown_ancestors <- function(nodes) {
@@ -89,7 +91,8 @@ ad_unknown_ancestors <- function(nodes) {
 
 ad_plain_op <- function(op) {
   name <- ad_op_names[as.integer(op) + 1L]
-  generics <- c(ad_binary_ops, ad_unary_ops, "-" = "NEG", atan2 = "ATAN2", pmin = "MIN", pmax = "MAX")
+  others <- c("-" = "NEG", atan2 = "ATAN2", pmin = "MIN", pmax = "MAX")
+  generics <- c(ad_binary_ops, ad_unary_ops, others)
   switch(name,
     ERF = function(x) 2 * stats::pnorm(x * sqrt(2)) - 1,
     ERFC = function(x) 2 * stats::pnorm(-x * sqrt(2)),

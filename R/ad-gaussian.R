@@ -158,7 +158,7 @@ ad_predictors <- function(phi) {
     phi <- (phi[-m] + phi[m] * rev(phi[-m])) / shrinkage[[m]]
   }
   sd <- Reduce(function(sd, share) sd * sqrt(share), shrinkage, 1, accumulate = TRUE)
-  list(coefficients = coefficients, sd = if (ad_varies(shrinkage[[1L]])) do.call(ad_c, as.list(sd)) else sd)
+  list(coefficients = coefficients, sd = do.call(ad_c, as.list(sd)))
 }
 
 ad_draw_autoregression <- function(size, phi) {
@@ -166,7 +166,8 @@ ad_draw_autoregression <- function(size, phi) {
   z <- stats::rnorm(size)
   for (t in seq_len(size)) {
     m <- min(t - 1L, length(phi))
-    z[t] <- sum(predictors$coefficients[[m + 1L]] * z[t - seq_len(m)]) + predictors$sd[m + 1L] * z[t]
+    mean <- sum(predictors$coefficients[[m + 1L]] * z[t - seq_len(m)])
+    z[t] <- mean + predictors$sd[m + 1L] * z[t]
   }
   z
 }
@@ -182,7 +183,8 @@ dautoreg <- function(x, mu = 0, phi, log = FALSE, scale = 1) {
     total <- 0
     for (m in 0:min(length(phi), size - 1L)) {
       times <- if (m < length(phi)) m + 1L else (m + 1L):size
-      terms <- lapply(seq_len(m), function(lag) predictors$coefficients[[m + 1L]][lag] * z[times - lag])
+      weights <- predictors$coefficients[[m + 1L]]
+      terms <- lapply(seq_len(m), function(lag) weights[lag] * z[times - lag])
       mean <- if (m == 0L) 0 else Reduce(`+`, terms)
       total <- total + sum(ad_density("dnorm", list(z[times], mean, predictors$sd[m + 1L]), TRUE))
     }

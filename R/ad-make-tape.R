@@ -115,7 +115,8 @@ ad_tape_numbers <- function(taped, x, order, derivative) {
   while_recording(list(model = recorder, taped = list(parameters = list(x = x))), {
     if (is.null(taped$handles)) {
       first <- taped$first$recording
-      taped$handles <- list(engine_call("taped_function.make", first, pack(taped$start), record_again))
+      handle <- engine_call("taped_function.make", first, pack(taped$start), record_again)
+      taped$handles <- list(handle)
     }
     while (length(taped$handles) <= order) {
       last <- taped$handles[[length(taped$handles)]]
@@ -134,7 +135,8 @@ ad_tape_replay <- function(taped, x, order) {
   inputs <- ad_wrap(c(ad_codes(x), ad_codes(recorded$captured)))
   recording <- recorded$recording
   if (order > 0L) {
-    recording <- engine_call("taped_function.derivative", recording, length(inputs), length(x), order)
+    sizes <- c(length(inputs), length(x))
+    recording <- engine_call("taped_function.derivative", recording, sizes[1L], sizes[2L], order)
   }
   ad_replay(recording, inputs)
 }

@@ -125,7 +125,8 @@ ad_backsolve <- function(r, x, k = ncol(r), upper.tri = TRUE, transpose = FALSE)
   kept <- seq_len(k)
   r <- unname(as.matrix(r))[kept, kept, drop = FALSE]
   r[if (upper.tri) lower.tri(r) else upper.tri(r)] <- 0
-  ad_solve(if (transpose) t(r) else r, unname(if (is.matrix(x)) x[kept, , drop = FALSE] else x[kept]))
+  x <- if (is.matrix(x)) x[kept, , drop = FALSE] else x[kept]
+  ad_solve(if (transpose) t(r) else r, unname(x))
 }
 
 ad_forwardsolve <- function(l, x, k = ncol(l), upper.tri = FALSE, transpose = FALSE) {
@@ -176,7 +177,9 @@ determinant.advector <- function(x, logarithm = TRUE, ...) {
   modulus <- ad_call("logdet", list(x), 1L, nrow(x))
   # The sign is costly and seldom wanted, so it is recorded when it is read.
   structure(
-    list(modulus = if (logarithm) modulus else exp(modulus), sign = function() ad_determinant_sign(x)),
+    list(
+      modulus = if (logarithm) modulus else exp(modulus), sign = function() ad_determinant_sign(x)
+    ),
     class = "addeterminant"
   )
 }
@@ -232,7 +235,9 @@ ad_set_diag <- function(x, value) {
   }
 }
 
-ad_drop <- function(x) if (is_adsparse(x)) drop(as.matrix(x)) else if (isS4(x)) Matrix::drop(x) else drop(x)
+ad_drop <- function(x) {
+  if (is_adsparse(x)) drop(as.matrix(x)) else if (isS4(x)) Matrix::drop(x) else drop(x)
+}
 
 ad_kronecker <- function(X, Y, FUN = "*", make.dimnames = FALSE, ...) {
   if (!ad_varies(X) && !ad_varies(Y)) {

@@ -17,9 +17,12 @@
 #'   sparse matrices of the Matrix package.
 #' * The density and distribution functions of the normal, log-normal, logistic, Cauchy,
 #'   exponential, Weibull, gamma, chi-squared, beta, t, F, Poisson, binomial and negative binomial
-#'   distributions, and the quantile functions of the first nine; `dunif()`, `dmultinom()`,
+#'   distributions, and the quantile functions of all but the last three;
+#'   `dunif()`, `dmultinom()`,
 #'   `lbeta()`, `lchoose()` and the Bessel functions; [extra-densities], [gaussian-densities] and
 #'   [dseparable()].
+#' * `Matrix::expm()`, [expAv()], `eigen()` of a symmetric matrix, `integrate()`, `uniroot()`,
+#'   `splinefun()` and [MakeTape()].
 #'
 #' @section Branches:
 #' `ifelse()`, `pmin()` and `pmax()` record both sides. A plain `if`, a logical index, `sort()` or

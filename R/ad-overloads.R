@@ -117,7 +117,7 @@ ad_base_overloads <- function() {
 ad_stats_overloads <- function() {
   c(
     ad_each(c("toeplitz", "embed"), "stats", ad_adopting_bare),
-    lapply(stats::setNames(nm = c("fft", "cov", "cor", "dist", "filter", "approx")), function(name) {
+    lapply(stats::setNames(nm = c("fft", "cov", "cor", "dist", "filter")), function(name) {
       ad_refusing(getExportedValue("stats", name), name)
     }),
     list(
@@ -177,7 +177,10 @@ ad_assign <- function(x, ..., value) {
 ADoverload <- function(x = c("[<-", "c", "diag<-", "if")) {
   switch(match.arg(x),
     # Followed code converts the target itself, and R's own function does not copy it.
-    "[<-" = if (is.null(ad_state$tape) || !is.null(ad_overlay_of(parent.frame()))) `[<-` else ad_assign,
+    "[<-" = {
+      followed <- !is.null(ad_overlay_of(parent.frame()))
+      if (followed || is.null(ad_state$tape)) `[<-` else ad_assign
+    },
     "c" = ad_c,
     "diag<-" = ad_set_diag,
     "if" = ad_if

@@ -69,7 +69,7 @@ ad_stop_mismatch <- function(plain, taped, where) {
   stop(
     "The objective is ", format(plain$value, digits = 12), " on plain numbers, but its recording ",
     "gives ", format(taped, digits = 12), ", ", where, ".\n",
-    if (length(plain$warnings) > 0L) paste0("On plain numbers R warned: ", plain$warnings[1L], "\n"),
+    sprintf("On plain numbers R warned: %s\n", utils::head(plain$warnings, 1L)),
     "The function may draw random numbers, keep a state between calls, or use an operation that ",
     "does not see AD values as numbers, such as identical(), is.double() or unclass(). ",
     "See help(\"r-objectives\").",
@@ -123,7 +123,8 @@ function_recorder <- function(func, given = NULL) {
     ad_state$run$given <- given
     objective <- ad_follow(func)
     parameters <- ad_argument(parameters, template)
-    ad_check_objective(if (length(data) > 0L) objective(parameters, data) else objective(parameters))
+    value <- if (length(data) > 0L) objective(parameters, data) else objective(parameters)
+    ad_check_objective(value)
   }
 
   run_plain <- function(data, parameters) {

@@ -50,7 +50,8 @@ ad_restore <- function(code) {
     return(code)
   }
   if (ad_is_inserted(code)) {
-    return(if (identical(code[[1L]], ad_follow_name)) as.name(code[[2L]]) else ad_restore(code[[2L]]))
+    inner <- code[[2L]]
+    return(if (identical(code[[1L]], ad_follow_name)) as.name(inner) else ad_restore(inner))
   }
   as.call(lapply(as.list(code), ad_restore))
 }

@@ -46,7 +46,8 @@ ad_expand_linear <- function(terms, depends, offsets) {
     edges <- ad_edges(nodes[linear])
     from <- linear[edges$from]
     kept <- depends(edges$to)
-    if (!offsets && !identical(any(unclass(ad_from_nodes(edges$to[!kept & adds[from]])) != 0), FALSE)) {
+    constants <- unclass(ad_from_nodes(edges$to[!kept & adds[from]]))
+    if (!offsets && !isFALSE(any(constants != 0))) {
       ad_stop_not_gaussian()
     }
     from <- from[kept]
@@ -58,7 +59,8 @@ ad_expand_linear <- function(terms, depends, offsets) {
     weights[at] <- weights[at] * ad_from_nodes(ifelse(second, a[from], b[from])[at])
     at <- op[from] == ad_op$DIV
     weights[at] <- weights[at] / ad_from_nodes(b[from][at])
-    terms <- ad_compress(list(i = edges$to[kept] + 1L, j = terms$j[from], x = weights, dim = terms$dim))
+    terms[c("i", "j", "x")] <- list(edges$to[kept] + 1L, terms$j[from], weights)
+    terms <- ad_compress(terms)
   }
   column <- function(k) unlist(lapply(done, `[[`, k))
   list(node = column(1L), j = column(2L), x = ad_wrap(column(3L)))
@@ -79,7 +81,8 @@ ad_precision <- function(f, size) {
   depends <- ad_dependence(first, size)
   expand <- function(nodes, weights, offsets) {
     count <- length(nodes)
-    terms <- list(i = nodes + 1L, j = seq_len(count), x = ad_convert(weights), dim = c(tape$size, count))
+    terms <- list(i = nodes + 1L, j = seq_len(count), x = ad_convert(weights))
+    terms$dim <- c(tape$size, count)
     ad_expand_linear(terms, depends, offsets)
   }
   if (!depends(ad_nodes(result))) ad_stop_not_gaussian()
@@ -130,7 +133,8 @@ ad_separable_density <- function(z, densities, precisions) {
   quadratic <- sum(Reduce(multiply, which(early), z) * Reduce(multiply, which(!early), z))
   total <- -0.5 * (quadratic + length(z) * log(2 * pi))
   for (axis in seq_along(extent)) {
-    half_logdet <- as.vector(densities[[axis]](double(extent[axis]))) + extent[axis] / 2 * log(2 * pi)
+    at_zero <- as.vector(densities[[axis]](double(extent[axis])))
+    half_logdet <- at_zero + extent[axis] / 2 * log(2 * pi)
     total <- total + length(z) / extent[axis] * half_logdet
   }
   total

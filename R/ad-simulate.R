@@ -103,7 +103,9 @@ ad_try_equations <- function(density, at) {
     )
   }
   ready <- density$ready(at)
-  if (any(ready)) ready[ready] <- ad_solve_for_inputs(density$nodes[at[ready]], density$draw(at[ready]))
+  if (any(ready)) {
+    ready[ready] <- ad_solve_for_inputs(density$nodes[at[ready]], density$draw(at[ready]))
+  }
   at[!ready]
 }
 
@@ -186,7 +188,9 @@ ad_generator <- function(name) {
     },
     dbinom_robust = function(n, size, logit_p) stats::rbinom(n, size, stats::plogis(logit_p)),
     dsn = function(n, alpha) (alpha * abs(stats::rnorm(n)) + stats::rnorm(n)) / sqrt(1 + alpha^2),
-    dSHASHo = function(n, mu, sigma, nu, tau) mu + sigma * sinh((asinh(stats::rnorm(n)) + nu) / tau),
+    dSHASHo = function(n, mu, sigma, nu, tau) {
+      mu + sigma * sinh((asinh(stats::rnorm(n)) + nu) / tau)
+    },
     dtweedie = function(n, mu, phi, p) {
       events <- stats::rpois(n, mu^(2 - p) / (phi * (2 - p)))
       stats::rgamma(n, events * (2 - p) / (p - 1), scale = phi * (p - 1) * mu^(p - 1))
@@ -210,7 +214,8 @@ ad_finish_simulation <- function(simulation) {
     simulation$waiting <- Filter(function(density) length(density$open) > 0L, simulation$waiting)
   }
   values <- lapply(simulation$items, ad_values)
-  for (k in which(mapply(function(x, before) any(is.na(x) & !is.na(before)), values, simulation$originals) > 0)) {
+  lost <- function(k) any(is.na(values[[k]]) & !is.na(simulation$originals[[k]]))
+  for (k in Filter(lost, seq_along(values))) {
     warning(
       "Some of `", names(values)[k], "` is NA in the simulation.\n",
       "Each element needs a density, called with log = TRUE and valid parameters.",

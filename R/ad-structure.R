@@ -36,7 +36,7 @@ ad_check_range <- function(x, index) {
   } else {
     extent <- attr(x, "dim")
     if (length(extent) != count) {
-      ad_stop(count, " indices are given for a value with ", max(length(extent), 1L), " dimensions.")
+      ad_stop(count, " indices are given, but the value has ", length(extent), " dimensions.")
     }
     i <- if (missing(i)) seq_len(extent[1L]) else if (is.complex(i)) ad_branch(i) else i
     j <- if (missing(j)) seq_len(extent[2L]) else if (is.complex(j)) ad_branch(j) else j

@@ -59,7 +59,11 @@ ad_new_tape <- function() {
     constants[(constant_count + 1L):last] <<- x
     first <- constant_count
     constant_count <<- last
-    if (length(x) == 1L) push_node(ad_op$CONST, first, 0L) else push_nodes(ad_op$CONST, first:(last - 1L), 0L)
+    if (length(x) == 1L) {
+      push_node(ad_op$CONST, first, 0L)
+    } else {
+      push_nodes(ad_op$CONST, first:(last - 1L), 0L)
+    }
   }
   push_args <- function(x) {
     last <- length(x) + arg_count

@@ -55,7 +55,8 @@ ad_sparse_product <- function(a, b) ad_compress(ad_product_terms(a, b))
 ad_dense_product <- function(a, b) {
   terms <- ad_product_terms(a, b)
   ad_as_matrix(
-    ad_group_sums(terms$x, as.integer(ad_cells(terms)), prod(terms$dim)), terms$dim[1L], terms$dim[2L]
+    ad_group_sums(terms$x, as.integer(ad_cells(terms)), prod(terms$dim)),
+    terms$dim[1L], terms$dim[2L]
   )
 }
 

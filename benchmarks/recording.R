@@ -3,7 +3,8 @@
 #   Rscript benchmarks/recording.R
 #
 # It needs the package installed, so that it is byte-compiled. Times are CPU seconds, the least of
-# three runs. An operation is one call on AD values: arithmetic, a function, an index, an assignment.
+# three runs. An operation is one call on AD values: arithmetic, a function, an index or an
+# assignment.
 
 cpu_time <- function(f) {
   min(replicate(3, system.time(f())[["user.self"]]))
@@ -43,7 +44,8 @@ vectorised <- function(p, n) {
 recording_time <- function(objective, n) {
   parameters <- list(a = 0.5, u = numeric(n + 1))
   record <- utils::getFromNamespace("ad_record_function", "tmbpy")
-  cpu_time(function() record(function(p) objective(p, n), parameters, unlist(parameters, FALSE, FALSE)))
+  start <- unlist(parameters, use.names = FALSE)
+  cpu_time(function() record(function(p) objective(p, n), parameters, start))
 }
 
 idle <- idle_method_time()
@@ -59,4 +61,4 @@ rows <- lapply(loops, function(loop) {
 cat(sprintf("An S3 method that does nothing: %.2f us\n\n", 1e6 * idle))
 print(do.call(rbind, rows), digits = 3)
 seconds <- vapply(c(1e5, 1e6), recording_time, 0, objective = vectorised)
-cat(sprintf("\nA vectorised Poisson AR(1): %.2f s for 10^5, %.2f s for 10^6\n", seconds[1], seconds[2]))
+cat(sprintf("\nVectorised Poisson AR(1), 10^%d steps: %.2f s", 5:6, seconds), "\n")

@@ -2,7 +2,7 @@ x <- c(0.3, -0.7, 0.2, 1)
 
 test_that("an unsupported operation names the user's call and a remedy", {
   helper <- function(v) 1 + signif(v, 2)
-  expect_error(traced(function(x) helper(x), x), "In `signif\\(\\.\\.\\., 2\\)`.*round\\(x, digits\\)")
+  expect_error(traced(function(x) helper(x), x), "In `signif\\(.*, 2\\)`.*round\\(x, digits\\)")
   expect_error(traced(function(x) diag(x[1]), x), "diag\\(x\\[1\\]\\).*nrow = length")
   expect_error(traced(function(x) seq(x[1], 2), x), "seq\\(x\\[1\\], 2\\).*from \\+ by")
   expect_error(traced(function(x) qr(matrix(x, 2)), x), "`qr` is not supported")

@@ -11,7 +11,8 @@ test_that("expm() agrees with Matrix, also far from the recorded norm", {
 test_that("expAv() is the exponential times a vector", {
   A <- Matrix::Matrix(rates(c(3, 2)), sparse = TRUE)
   expect_equal(expAv(A, 1:3, TRUE), unname(as.matrix(Matrix::t(Matrix::expm(A)) %*% 1:3)))
-  expect_equal(expAv(as.matrix(A), diag(3), uniformization = FALSE), unname(as.matrix(Matrix::expm(A))))
+  whole <- expAv(as.matrix(A), diag(3), uniformization = FALSE)
+  expect_equal(whole, unname(as.matrix(Matrix::expm(A))))
   tape <- MakeTape(function(x) expAv(x * A, 1:3), 0.01)
   expect_equal(tape(0.3), unname(as.matrix(Matrix::expm(0.3 * A) %*% 1:3)))
   expect_equal(tape$jacobian(0.3), unname(as.matrix(A %*% Matrix::expm(0.3 * A) %*% 1:3)))

@@ -30,7 +30,8 @@ test_that("matrix operations have the right derivatives, small and large", {
     c(solve(A, b), det(A), diag(solve(S)), chol(S)[, nrow(A)], determinant(S)$modulus)
   }
   expect_taped(function(x) unname(all(named(x), x[1:3])), x, x + 0.1)
-  expect_taped(function(x) all(matrix(cos((1:400)^2), 20) / 20 + diag(x[1], 20), rep(x, 10)), 1:2 + 0)
+  large <- matrix(cos((1:400)^2), 20) / 20
+  expect_taped(function(x) all(large + diag(x[1], 20), rep(x, 10)), c(1, 2))
 })
 
 test_that("a matrix that is not positive definite gives NaN there only", {

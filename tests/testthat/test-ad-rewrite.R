@@ -51,5 +51,6 @@ test_that("quoted code and reported names stay as written", {
     p$a^2
   }
   recorder <- function_recorder(f)
-  expect_equal(recorder$report(list(), list(a = 2)), list(`tools$twice(p$a)` = 4, code = "y[1] <- 2"))
+  expected <- list(`tools$twice(p$a)` = 4, code = "y[1] <- 2")
+  expect_equal(recorder$report(list(), list(a = 2)), expected)
 })

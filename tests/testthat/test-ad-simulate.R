@@ -28,7 +28,8 @@ test_that("recursions and transformed arguments are solved", {
     u[1] %~% dnorm()
     for (i in 2:5) u[i] %~% dnorm(0.5 * u[i - 1])
   }
-  expect_equal(simulated(loop, list(u = numeric(5)), "u")$u, c(filter(noise[1:5], 0.5, "recursive")))
+  expected <- c(filter(noise[1:5], 0.5, "recursive"))
+  expect_equal(simulated(loop, list(u = numeric(5)), "u")$u, expected)
   y <- matrix(1, 2, 2)
   logged <- function(p) -sum(dnorm(2 * (log(OBS(y)) - p$a), log = TRUE))
   expect_equal(simulated(logged, list(a = 1))$y, matrix(exp(noise[1:4] / 2 + 1), 2))
@@ -37,7 +38,8 @@ test_that("recursions and transformed arguments are solved", {
 test_that("multivariate draws have the right covariance", {
   Sigma <- matrix(c(2, -0.8, -0.8, 1), 2)
   n <- 4000
-  draws <- function(density) simulated(function(p) -sum(density(p$u)), list(u = matrix(0, n, 2)), "u")$u
+  start <- list(u = matrix(0, n, 2))
+  draws <- function(density) simulated(function(p) -sum(density(p$u)), start, "u")$u
   white <- function(x) sum(dnorm(x, log = TRUE))
   for (density in list(
     function(u) dmvnorm(u, 1, Sigma / 4, TRUE, scale = 2),

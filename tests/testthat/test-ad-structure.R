@@ -31,7 +31,8 @@ test_that("structural functions keep values, names and dimensions", {
 test_that("an index out of range is an error that says where", {
   expect_error(traced(function(x) x[length(x) + 1], x), "x\\[length.*Index 7 is out of range")
   expect_error(traced(function(x) x["z"], x), "no element named \"z\"")
-  expect_error(r_object(function(p) p$m[3, 1], list(m = matrix(0, 2, 3))), "p\\$m\\[3, 1\\].*bounds")
+  wide <- list(m = matrix(0, 2, 3))
+  expect_error(r_object(function(p) p$m[3, 1], wide), "p\\$m\\[3, 1\\].*bounds")
   y <- c(1, 2)
   past <- function(p) -dnorm(y[3], p$mu, log = TRUE)
   expect_error(r_object(past, list(mu = 0)), "NA was met in `dnorm\\(y\\[3\\].*out of range")
