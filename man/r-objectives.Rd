@@ -57,9 +57,12 @@ disagree.
 sparse matrices of the Matrix package.
 \item The density and distribution functions of the normal, log-normal, logistic, Cauchy,
 exponential, Weibull, gamma, chi-squared, beta, t, F, Poisson, binomial and negative binomial
-distributions, and the quantile functions of the first nine; \code{dunif()}, \code{dmultinom()},
+distributions, and the quantile functions of all but the last three;
+\code{dunif()}, \code{dmultinom()},
 \code{lbeta()}, \code{lchoose()} and the Bessel functions; \link{extra-densities}, \link{gaussian-densities} and
 \code{\link[=dseparable]{dseparable()}}.
+\item \code{Matrix::expm()}, \code{\link[=expAv]{expAv()}}, \code{eigen()} of a symmetric matrix, \code{integrate()}, \code{uniroot()},
+\code{splinefun()} and \code{\link[=MakeTape]{MakeTape()}}.
 }
 }
 
