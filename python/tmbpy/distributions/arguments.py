@@ -35,7 +35,7 @@ def as_floats(name: str, value: Numbers) -> Numbers:
         if hasattr(value, "to_numpy"):
             return value.to_numpy(dtype=np.float64, na_value=np.nan)
         if np.ma.isMaskedArray(value):
-            return value.astype(np.float64).filled(np.nan)
+            return np.ma.filled(value.astype(np.float64), np.nan)
         if np.iscomplexobj(value):
             raise TypeError
         return np.asarray(value, dtype=np.float64)

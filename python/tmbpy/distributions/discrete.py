@@ -49,7 +49,9 @@ def _nbinom_by_variance(x: Array, mu: Array, var: Array) -> Array:
     excess = var - mu
     poisson = excess == 0
     size = jnp.where(poisson, LARGEST_SIZE, mu * mu / jnp.where(poisson, 1.0, excess))
-    return _nbinom_by_mean(x, size, mu)
+    # At the Poisson limit, this term is 0 and carries the derivative in the variance.
+    share = jnp.where(poisson, excess, 0.0) / jnp.where(mu > 0, 2 * mu * mu, 1.0)
+    return _nbinom_by_mean(x, size, mu) + share * ((x - mu) * (x - mu) - x)
 
 
 def _zero_inflated(x: Array, value: Array, zip: Array) -> Array:

@@ -30,7 +30,7 @@ _DOMAINS: dict[str, Callable[[Vector], Any]] = {
 }
 
 
-def _checked(n: Size, domain: str, **parameters: Numbers) -> list[Vector]:
+def _checked(n: Size, domain: str, **parameters: Numbers) -> Any:
     """The parameters at the shape of the result."""
     arrays = []
     for name, value in parameters.items():

@@ -26,7 +26,7 @@ def standardise(function: str, x: Numbers, mu: Numbers, scale: Numbers) -> tuple
     arrays = {"x": as_floats("x", x), "mu": as_floats("mu", mu), "scale": as_floats("scale", scale)}
     shape = common_shape(function, arrays) or (1,)
     x, mu, scale = arrays.values()
-    constant = -shape[-1] * LOG_ROOT_TWO_PI
+    constant: Numbers = -shape[-1] * LOG_ROOT_TWO_PI
     if not is_traced(x) and np.isnan(x).any():
         # A missing value goes into the constant alone, and so into no derivative.
         constant += 0 * np.atleast_1d(x).sum(axis=-1)

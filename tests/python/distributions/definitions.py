@@ -186,7 +186,10 @@ FUNCTIONS = {
         [(3, 4.0, 1.5)],
     ),
     "besselK": (lambda x, nu: mp.besselk(nu, x), [(1e-8, 0.3), (2.0, -4.2), (300.0, 30.5)]),
-    "besselK_scaled": (lambda x, nu: mp.besselk(nu, x) * exp(x), [(1e7, 2.3), (0.5, 0.1)]),
+    "besselK_scaled": (
+        lambda x, nu: mp.besselk(nu, x) * exp(x),
+        [(1e7, 2.3), (0.5, 0.1), (19.0, 1.2)],
+    ),
     "besselI": (lambda x, nu: mp.besseli(nu, x), [(1e-3, 2.0), (2.0, -1.4), (30.0, 0.0)]),
     "besselI_scaled": (lambda x, nu: mp.besseli(nu, x) * exp(-x), [(3.0, 40.0), (60.0, 1.0)]),
     "besselJ": (

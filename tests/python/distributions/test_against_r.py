@@ -4,7 +4,6 @@ import itertools
 import subprocess
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import tmbpy
@@ -92,13 +91,12 @@ def answers(tmp_path_factory):
 @pytest.mark.parametrize("case", range(len(CASES)), ids=["-".join([n, *f]) for n, _, f in CASES])
 def test_agrees_with_r(case, answers):
     name, arguments, flags = CASES[case]
-    keywords = {
-        key: jnp.asarray(np.resize(values, LENGTH)) for key, values in arguments.items()
-    } | flags
+    keywords = {key: np.resize(values, LENGTH) for key, values in arguments.items()} | flags
     keywords = {
         key.replace(".", "_").replace("lambda", "lambda_"): v for key, v in keywords.items()
     }
-    with jax.disable_jit():
+    # Uncompiled, some of the arithmetic is NumPy's, which warns.
+    with jax.disable_jit(), np.errstate(divide="ignore"):
         found = np.asarray(getattr(tmbpy, name)(**keywords))[: len(answers[case])]
     # Near a density of 1, the rounding of its logarithm is absolute.
     tolerance = 1e-14 if "log" in flags else 1e-300

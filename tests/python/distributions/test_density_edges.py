@@ -53,6 +53,12 @@ def test_negative_binomial_tends_to_poisson():
     assert tmbpy.dnbinom_robust(3, np.log(2), -900, log=True) == approx(-1.71231792755, rel=1e-11)
 
 
+def test_negative_binomial_can_leave_the_poisson_limit():
+    slope = derivatives(lambda var: tmbpy.dnbinom2(6, 2, var, log=True), 2.0, 1)[1]
+    nearby = stats.nbinom.logpmf(6, 4 / 1e-4, 2 / 2.0001) - stats.poisson.logpmf(6, 2)
+    assert slope == approx(nearby / 1e-4, rel=1e-3)
+
+
 def test_third_argument_of_gamma_is_the_rate():
     assert tmbpy.dgamma(2, 3, 0.5, log=True) == approx(-2.38629436112, rel=1e-11)
     assert tmbpy.pgamma(2, 3, 0.5) == approx(0.0803013970714, rel=1e-11)

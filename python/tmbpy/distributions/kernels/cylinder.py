@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from tmbpy.arrays import Matrix, Vector
-from tmbpy.distributions.kernels.partials import Orders, Partials
+from tmbpy.distributions.kernels.partials import Orders, Partials, through_log
 from tmbpy.distributions.kernels.sums import log_lattice_sum
 
 # Each function, and its derivative in x as a combination of orders ν − 1, ν and ν + 1.
@@ -16,7 +16,10 @@ _RECURRENCES = {
     "J": (special.jv, (0.5, 0.0, -0.5)),
     "Y": (special.yv, (0.5, 0.0, -0.5)),
     "scaled I": (special.ive, (0.5, -1.0, 0.5)),
+    "scaled K": (special.kve, (-0.5, 1.0, -0.5)),
 }
+# Beyond this x, the recurrence for the scaled K cancels.
+_LARGEST_FOR_RECURRENCE = 20.0
 _NODES = chebyshev.chebpts1(25)
 
 
@@ -33,7 +36,24 @@ class _Macdonald:
 
 
 def log_scaled_k(orders: Orders, x: Vector, nu: Vector) -> Partials:
-    """log(eˣ K_ν(x)), by the trapezoidal rule, which converges geometrically here."""
+    """log(eˣ K_ν(x)). SciPy is quicker, but overflows and has no derivatives in ν."""
+    in_x = tuple(order for order in orders if not order[1])
+    plain = by_recurrence("scaled K", in_x, x, nu)
+    value = plain[orders[0]]
+    logs = {orders[0]: np.log(value)} | through_log(in_x, {k: plain[k] / value for k in in_x})
+    # The choice does not depend on the orders asked for, so neither do the results.
+    hard = ~((x > 1e-6) & (x < _LARGEST_FOR_RECURRENCE) & (value < 1e250))
+    if len(in_x) < len(orders):
+        summed = _integrated_k(orders, x, nu)
+        return summed | {order: np.where(hard, summed[order], logs[order]) for order in in_x}
+    if hard.any():
+        for order, values in _integrated_k(orders, x[hard], nu[hard]).items():
+            logs[order][hard] = values
+    return logs
+
+
+def _integrated_k(orders: Orders, x: Vector, nu: Vector) -> Partials:
+    """By the trapezoidal rule, which converges geometrically here."""
     x = np.where(x > 0, x, np.nan)
     mode = np.arcsinh(nu / x)
     spacing = 1 / np.sqrt(20 + 2.5 * np.hypot(x, nu))
@@ -72,4 +92,4 @@ def _in_x(name: str, times: int, x: Vector, nu: Matrix) -> Matrix:
 def _differentiator(times: int) -> Vector:
     """Weights on the nodes that give the interpolant's derivative at the centre."""
     coefficients = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-    return chebyshev.chebval(0.0, chebyshev.chebder(coefficients, times))
+    return np.asarray(chebyshev.chebval(0.0, chebyshev.chebder(coefficients, times)))

@@ -83,7 +83,7 @@ class LogGamma:
 
     def partials(self, orders: Orders, w: Matrix, /, *shapes: Matrix) -> Partials:
         x = np.exp(w)
-        table = {(times, 0): -x for times, in_a in orders if times > 1 and not in_a}
+        table: Partials = {(times, 0): -x for times, in_a in orders if times > 1 and not in_a}
         table |= {(1, 0): shapes[0] - x, (0, 1): w, (1, 1): 1.0}
         return {order: table[order] for order in orders if order in table}
 

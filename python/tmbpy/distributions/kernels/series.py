@@ -22,8 +22,8 @@ class _Series(ABC):
     first: int
 
     @abstractmethod
-    def penalty(self, j: Matrix, shape: Matrix, order: int) -> Matrix | None:
-        """A derivative of g in the shape, or None if it is zero."""
+    def penalty(self, j: Matrix, shape: Matrix, order: int) -> Matrix:
+        """A derivative of g in the shape."""
 
     def height(self, j: Matrix, z: Matrix, shape: Matrix) -> Matrix:
         return np.where(j < self.first, -np.inf, j * z - self.penalty(j, shape, 0))
@@ -34,8 +34,8 @@ class _Series(ABC):
     def partials(self, orders: Orders, j: Matrix, /, *parameters: Matrix) -> Partials:
         table: Partials = {(0, 1, 0): j} if (0, 1, 0) in orders else {}
         for _, in_z, in_shape in orders[1:]:
-            if not in_z and (derivative := self.penalty(j, parameters[1], in_shape)) is not None:
-                table[0, 0, in_shape] = -derivative
+            if not in_z:
+                table[0, 0, in_shape] = -self.penalty(j, parameters[1], in_shape)
         return table
 
     def log_sum(
@@ -59,7 +59,7 @@ class _Series(ABC):
 class _Tweedie(_Series):
     first = 1
 
-    def penalty(self, j: Matrix, shape: Matrix, order: int) -> Matrix | None:
+    def penalty(self, j: Matrix, shape: Matrix, order: int) -> Matrix:
         if order == 0:
             return gammaln(j + 1) + gammaln(j * shape)
         return j**order * polygamma(order - 1, j * shape)
@@ -68,8 +68,8 @@ class _Tweedie(_Series):
 class _ConwayMaxwell(_Series):
     first = 0
 
-    def penalty(self, j: Matrix, shape: Matrix, order: int) -> Matrix | None:
-        return None if order > 1 else gammaln(j + 1) * (1.0 if order else shape)
+    def penalty(self, j: Matrix, shape: Matrix, order: int) -> Matrix:
+        return np.zeros(()) if order > 1 else gammaln(j + 1) * (1.0 if order else shape)
 
 
 def tweedie_log_sum(orders: Orders, z: Vector, shape: Vector) -> Partials:

@@ -106,7 +106,9 @@ def _hazard(family: Family, w: Vector, shapes: list[Vector], log_area: Vector) -
 def normal_quantile(log_p: bool, orders: Orders, p: Vector) -> Partials:
     z = special.ndtri_exp(p) if log_p else special.ndtri(p)
     # Φ's derivatives over the density, which itself may underflow.
-    shapes = {(k,): (-1) ** (k - 1) * special.eval_hermitenorm(k - 1, z) for (k,) in orders[1:]}
+    shapes: Partials = {
+        (k,): (-1) ** (k - 1) * special.eval_hermitenorm(k - 1, z) for (k,) in orders[1:]
+    }
     if log_p:
         hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
         forward = through_log(orders, {order: hazard * shapes[order] for order in shapes})
