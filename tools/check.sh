@@ -7,8 +7,9 @@ trap 'rm -rf "$work"' EXIT
 
 # R CMD build copies the whole folder before it applies .Rbuildignore, and .venv/ is large.
 mkdir "$work/tmbpy"
-tar -C "$root" --exclude=./.venv --exclude=./.git --exclude=./.Rlib --exclude=./.cache -cf - . |
-  tar -C "$work/tmbpy" -xf -
+cd "$root"
+find . -type d \( -name '.?*' -o -name __pycache__ -o -name _snaps \) -prune -o -type f -print0 |
+  tar --null --files-from=- -cf - | tar -C "$work/tmbpy" -xf -
 cd "$work"
 R CMD build tmbpy
 # The build has just run the vignettes. The check needs no list of CRAN's packages.
