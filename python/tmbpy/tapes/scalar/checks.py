@@ -78,7 +78,7 @@ def _first_fault(
                 if args[k] >= i:
                     return i
                 random[i] |= random[args[k]]
-            results_left = m - 1
+            results_left = int(m) - 1
         else:
             y = y if o.OPERANDS[code] == 2 else x
             if x >= i or y >= i:

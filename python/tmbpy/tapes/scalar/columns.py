@@ -49,15 +49,15 @@ def _with_constants_evaluated(graph: Graph, objective: int, columns: Columns) ->
     constant = (
         graph.spread(inputs, [not holds_constants(columns[k]) for k in graph.rows[inputs, 1]]) == 0
     )
-    edge = np.flatnonzero((graph.uses(objective, constant) > 0) & constant)
-    edge = as_nodes(edge[graph.rows[edge, 0] > o.DATA])
+    computed = constant & (graph.rows[:, 0] > o.DATA)
+    edge = as_nodes(np.flatnonzero(computed & (graph.uses(objective, constant) > 0)))
     if not len(edge):
         return graph.template(objective)
     count, memory = len(columns[0]), Memory()
     require_nodes(len(edge) * count // 2)
     places = [memory.place(column) if holds_constants(column) else 0 for column in columns]
     reads = np.column_stack([places, np.ones_like(places)])
-    writes = np.column_stack([np.arange(len(edge)) * count, np.ones_like(edge)])
+    writes = np.column_stack([np.arange(len(edge)) * count, np.ones_like(edge)]).astype(np.int32)
     out = np.zeros((len(edge), count))
     program = compile_lanes(graph.template(edge), writes, reads, join(), count)
     Batch([program]).run(memory.values, out.ravel(), disjoint=True)

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 from numba import types
 
 INT, REAL, BOOL = types.int64, types.float64, types.boolean
 INTS, LONGS, BYTES, REALS = types.int32[::1], INT[::1], types.uint8[::1], REAL[::1]
 TABLE = types.int32[:, ::1]
-STORE = types.Tuple((TABLE, INTS))
+STORE = types.int64  # see emit.py
 
 # numba notices a change to a kernel's own file, but not to the files that the kernel calls into.
 _CALLED = ("opcodes.py", "arithmetic.py", "simd.py", "emit.py")
@@ -24,8 +25,10 @@ def readonly(dtype: Any) -> Any:
     return types.Array(dtype, 1, "C", readonly=True)
 
 
-def kernel(result: Any, *arguments: Any, inner: bool = False) -> Callable[[Any], Any]:
-    """Compile a function that allocates nothing. Only other kernels may call an `inner` one."""
+def kernel(
+    result: Any, *arguments: Any, inner: bool = False, inline: bool = False
+) -> Callable[[Any], Any]:
+    """Compile a function that allocates nothing. `inner` and `inline` ones are for kernels."""
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{_STAMP:08x}"
@@ -34,7 +37,8 @@ def kernel(result: Any, *arguments: Any, inner: bool = False) -> Callable[[Any],
             (result or types.void)(*arguments),
             nogil=True,
             error_model="numpy",
-            no_cpython_wrapper=inner,
+            no_cpython_wrapper=inner or inline,
+            forceinline=inline,
             no_cfunc_wrapper=True,
             _nrt=False,  # counting references to arrays would cost more than the work on a node
         )
@@ -45,3 +49,8 @@ def kernel(result: Any, *arguments: Any, inner: bool = False) -> Callable[[Any],
             return compile_with()(function)
 
     return decorate
+
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    """A function for kernels that is written in LLVM. Its callers leave out the first argument."""
+    return numba.extending.intrinsic(definition)

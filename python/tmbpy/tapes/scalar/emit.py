@@ -1,6 +1,9 @@
 """Kernels that add nodes to a graph, merging equal ones and folding constants.
 
-A store is (nodes, table). A row of `nodes` is (op, a, b, first), where `first` is the first node
+A store is the address of four numbers: the address and length of `nodes`, and those of `table`.
+Passing the arrays themselves from kernel to kernel would take longer than adding a node.
+
+A row of `nodes` is (op, a, b, first), where `first` is the first node
 that has this one as its later operand; a constant keeps its bits in a and b. `table` holds the
 number of nodes, then a hash table of those that are nobody's `first`. A search tries `first`, then
 a few places near the later operand's number, and only then places at random. So most new nodes are
@@ -15,7 +18,17 @@ import numpy as np
 
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.arithmetic import evaluate
-from tmbpy.tapes.scalar.compiled import BOOL, INT, INTS, REAL, STORE, TABLE, kernel, readonly
+from tmbpy.tapes.scalar.compiled import (
+    BOOL,
+    INT,
+    INTS,
+    REAL,
+    STORE,
+    TABLE,
+    intrinsic,
+    kernel,
+    readonly,
+)
 from tmbpy.tapes.scalar.opcodes import MINUS_ONE, ONE, OPERANDS, ZERO
 
 _MAX_MULTIPLIED_POWER = 64
@@ -23,10 +36,37 @@ _NEAR_PROBES = 3
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
+def _part_of_store(kind: Any, position: int, columns: tuple[int, ...]) -> Any:
+    """A kernel's function from a store to the int32 array described at this position."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        word = arguments[0].type
+        header = builder.inttoptr(arguments[0], word.as_pointer())
+        address, length = (builder.load(builder.gep(header, [word(position + k)])) for k in (0, 1))
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array,
+            data=builder.inttoptr(address, array.data.type),
+            shape=[length, *map(word, columns)],
+            strides=[word(4 * count) for count in (*columns, 1)],
+            itemsize=4,
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    def part(_: Any, store: Any) -> Any:
+        return kind(STORE), generate
+
+    return intrinsic(part)
+
+
+nodes_of, table_of = _part_of_store(TABLE, 0, (4,)), _part_of_store(INTS, 2, ())
+
+
 @kernel(INT, STORE, INT, INT, INT, inner=True)
 def intern(store: Any, op: int, a: int, b: int) -> int:
     """The node (op, a, b), added if it is new."""
-    nodes, table = store
+    nodes, table = nodes_of(store), table_of(store)
     either_way = op == o.ADD or op == o.MUL or op == o.MULZ
     later = 0 if OPERANDS[op] == 0 else a if OPERANDS[op] == 1 else max(a, b)
     low, high = (b, a) if either_way and a > b else (a, b)
@@ -38,7 +78,7 @@ def intern(store: Any, op: int, a: int, b: int) -> int:
         if probe > _NEAR_PROBES:
             mixed = mixed * _GOLDEN + np.uint64(1)
             scaled = (mixed >> np.uint64(32)) * np.uint64(len(table) - 1)
-            position = np.int64(scaled >> np.uint64(32)) + 1
+            position = int(np.int64(scaled >> np.uint64(32))) + 1
         else:
             position = near + probe
         found = table[position] if probe else nodes[later, 3]
@@ -60,7 +100,7 @@ def intern(store: Any, op: int, a: int, b: int) -> int:
     return new
 
 
-@kernel(REAL, TABLE, INT, inner=True)
+@kernel(REAL, TABLE, INT, inline=True)
 def number(nodes: Any, node: int) -> Any:
     """The value of a constant."""
     bits = (np.int64(nodes[node, 2]) << 32) | (np.int64(nodes[node, 1]) & 0xFFFFFFFF)
@@ -77,13 +117,13 @@ def constant(store: Any, value: float) -> int:
 
 @kernel(INT, STORE, INT, inner=True)
 def _negate(store: Any, a: int) -> int:
-    nodes = store[0]
+    nodes = nodes_of(store)
     return nodes[a, 1] if nodes[a, 0] == o.NEG else intern(store, o.NEG, a, 0)
 
 
 @kernel(INT, STORE, REAL, INT, inner=True)
 def _scale(store: Any, factor: float, a: int) -> int:
-    nodes = store[0]
+    nodes = nodes_of(store)
     if nodes[a, 0] == o.NEG:
         factor, a = -factor, nodes[a, 1]
     if nodes[a, 0] == o.MUL and nodes[nodes[a, 1], 0] == o.CONST:
@@ -111,7 +151,7 @@ def _integer_power(store: Any, base: int, exponent: int) -> int:
 @kernel(INT, STORE, INT, INT, INT, inner=True)
 def emit(store: Any, op: int, a: int, b: int) -> int:
     """A node with the value of (op, a, b). Zero times anything is zero, which keeps sparsity."""
-    nodes = store[0]
+    nodes = nodes_of(store)
     if op <= o.OUTPUT or op >= o.PAIR:
         return intern(store, op, a, b)
     if OPERANDS[op] == 1:
@@ -158,9 +198,9 @@ def emit(store: Any, op: int, a: int, b: int) -> int:
     return intern(store, op, a, b)
 
 
-@kernel(BOOL, STORE, inner=True)
+@kernel(BOOL, STORE, inline=True)
 def is_full(store: Any) -> bool:
-    return store[1][0] == len(store[0])
+    return table_of(store)[0] == len(nodes_of(store))
 
 
 @kernel(INT, STORE, TABLE, INT, INT, INTS, INTS, inner=True)

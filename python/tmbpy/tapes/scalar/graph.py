@@ -40,7 +40,7 @@ def as_nodes(nodes: ArrayLike) -> Nodes:
 
 
 def join(*parts: ArrayLike) -> Nodes:
-    return np.concatenate([as_nodes(part) for part in (*parts, [])])
+    return np.concatenate([np.empty(0, np.int32), *map(as_nodes, parts)])
 
 
 @kernel(None, TABLE, INTS, BOOL)
@@ -87,10 +87,11 @@ class Graph:
         return self._nodes[: len(self)]
 
     @property
-    def store(self) -> tuple[NDArray[np.int32], Nodes]:
+    def store(self) -> int:
+        """What the kernels that add nodes take. It is good until the graph next grows."""
         if len(self._table) == 1:
             self._rebuild(len(self._nodes))
-        return self._nodes, self._table
+        return self._store
 
     def drop_index(self) -> None:
         """Free the hash table until a node is next added."""
@@ -107,7 +108,11 @@ class Graph:
             self._nodes[0] = rows[0]
         self._table = np.zeros(capacity + capacity // 4 + 8, np.int32)
         self._table[0] = 1
-        refill((self._nodes, self._table), rows)
+        self._header = np.array(
+            [[a.ctypes.data, len(a)] for a in (self._nodes, self._table)], np.int64
+        )
+        self._store = self._header.ctypes.data
+        refill(self._store, rows)
 
     def run(self, adder: Any, *arguments: Any) -> None:
         """Run a kernel that adds nodes to its end, making room whenever it stops."""

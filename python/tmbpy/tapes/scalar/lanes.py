@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.arithmetic import evaluate
-from tmbpy.tapes.scalar.compiled import INT, INTS, REALS, kernel
+from tmbpy.tapes.scalar.compiled import INT, INTS, REALS, intrinsic, kernel
 from tmbpy.tapes.scalar.simd import LANES, WIDTH, apply_to_lanes, at, copy_lanes, put
 
 ACCUMULATE = o.COUNT  # adds register a to the instruction's, for an output that all instances share

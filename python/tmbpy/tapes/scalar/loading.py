@@ -22,7 +22,7 @@ from tmbpy.tapes.scalar.checks import (
 )
 from tmbpy.tapes.scalar.compiled import BYTES, INT, INTS, REAL, STORE, TABLE, kernel, readonly
 from tmbpy.tapes.scalar.elementwise import call_code
-from tmbpy.tapes.scalar.emit import constant, emit, instantiate, intern, is_full, number
+from tmbpy.tapes.scalar.emit import constant, emit, instantiate, intern, is_full, nodes_of, number
 from tmbpy.tapes.scalar.graph import (
     Flags,
     Graph,
@@ -73,14 +73,14 @@ class Source:
         return source, list(moved)
 
 
-@kernel(INT, STORE, INT, INTS, BYTES, TABLE, INTS, INTS, inner=True)
+@kernel(INT, STORE, INT, INTS, BYTES, TABLE, INTS, INTS, inline=True)
 def _call(
     store: Any, function: int, operands: Any, early: Any, code: Any, starts: Any, work: Any
 ) -> int:
     """An elementwise call. Most stay one node for now, which is smaller."""
     arity, known = (function >> o.FUNCTION_BITS) % (1 << o.ARITY_BITS), True
     for k in range(arity):
-        known &= store[0][operands[k], 0] == o.CONST
+        known &= nodes_of(store)[operands[k], 0] == o.CONST
     which = function % (1 << o.FUNCTION_BITS)
     if early[which] or (known and starts[which] < starts[which + 1]):
         return instantiate(store, code, starts[which], starts[which + 1], operands, work)
@@ -90,7 +90,7 @@ def _call(
     return intern(store, o.CALL, head, function)
 
 
-@kernel(INT, STORE, INT, POOL, INT, INT, INTS, inner=True)
+@kernel(INT, STORE, INT, POOL, INT, INT, INTS, inline=True)
 def _combine(store: Any, form: int, args: Any, start: int, j: int, copies: Any) -> int:
     """Result j of a choice, a sum or a matrix product."""
     n, m, first, total = np.int64(args[start]), np.int64(args[start + 1]), start + 2, ZERO

@@ -51,7 +51,9 @@ class Recording:
     def __post_init__(self) -> None:
         """Check the fields against each other. The nodes' operands are checked on loading."""
         for name, dtype in _PACKED.items():
-            object.__setattr__(self, name, np.require(getattr(self, name), dtype, "CA").ravel())
+            object.__setattr__(
+                self, name, np.require(getattr(self, name), dtype, ["C", "A"]).ravel()
+            )
         if not len(self.op) == len(self.a) == len(self.b):
             raise malformed("`op`, `a` and `b` differ in length")
         if len(self.guards) != len(self.outcomes):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.compiled import BOOL, BYTES, INT, INTS, LONGS, STORE, TABLE, kernel
-from tmbpy.tapes.scalar.emit import constant, emit, instantiate, intern, number
+from tmbpy.tapes.scalar.emit import constant, emit, instantiate, intern, nodes_of, number, table_of
 from tmbpy.tapes.scalar.formula import Formula
 from tmbpy.tapes.scalar.graph import Graph, Nodes, as_nodes, require_nodes
 from tmbpy.tapes.scalar.opcodes import ONE, SMOOTH, ZERO
@@ -38,7 +38,7 @@ class MatrixRule(Protocol):
 @kernel(None, STORE, INTS, BYTES, INT, INT, INT, inner=True)
 def _accumulate(store: Any, adjoints: Any, flags: Any, node: int, term: int, flag: int) -> None:
     """Add a term to a node's adjoint. Signs stay in the flags, where they cost nothing."""
-    nodes = store[0]
+    nodes = nodes_of(store)
     if nodes[term, 0] == o.NEG:
         term, flag = nodes[term, 1], flag ^ _NEGATED
     elif nodes[term, 0] == o.CONST and number(nodes, term) < 0:
@@ -59,13 +59,13 @@ def _deposit(
     start: int, store: Any, adjoints: Any, flags: Any, nodes: Any, terms: Any, flag: int
 ) -> int:
     for i in range(start, len(nodes)):
-        if len(store[0]) - store[1][0] < _MARGIN:
+        if len(nodes_of(store)) - table_of(store)[0] < _MARGIN:
             return i
         _accumulate(store, adjoints, flags, nodes[i], terms[i], flag)
     return -1
 
 
-@kernel(INT, TABLE, INT, INT, INTS, INT, BYTES, INTS, inner=True)
+@kernel(INT, TABLE, INT, INT, INTS, INT, BYTES, INTS, inline=True)
 def _collect(
     nodes: Any, root: int, count: int, reach: Any, floor: int, flags: Any, order: Any
 ) -> int:
@@ -92,13 +92,13 @@ def _collect(
     return count
 
 
-@kernel(None, STORE, INTS, BYTES, INT, INT, INT, INTS, INT, TABLE, INTS, INTS, INTS, inner=True)
+@kernel(None, STORE, INTS, BYTES, INT, INT, INT, INTS, INT, TABLE, INTS, INTS, INTS, inline=True)
 def _propagate(
     store: Any, adjoints: Any, flags: Any, n: int, weight: int, flag: int, reach: Any, floor: int,
     code: Any, starts: Any, operands: Any, work: Any,
 ) -> None:  # fmt: skip
     """Pass node n's adjoint on to its operands."""
-    nodes = store[0]
+    nodes = nodes_of(store)
     op, a, b = nodes[n, 0], nodes[n, 1], nodes[n, 2]
     if op == o.MULZ or op == o.MIN or op == o.MAX or op == o.KEEP or op == o.DROP:
         flag |= _MASKED
@@ -138,7 +138,7 @@ def _sweep(
     flags: Any, order: Any, code: Any, starts: Any, work: Any, output: Any,
 ) -> int:  # fmt: skip
     """Go on from `state`, to the end, or until room is short or a matrix node needs its rule."""
-    nodes, table = store
+    nodes, table = nodes_of(store), table_of(store)
     while True:
         row, left, written = state[0], state[1], state[2]
         if left == 0:

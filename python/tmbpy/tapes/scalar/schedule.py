@@ -24,7 +24,7 @@ _ABSORBED = 3  # in place of a count of uses: the node's one user computes it
 _CALL_SPACING = 64  # calls leave the kernel, so they wait for others that are nearly as deep
 
 
-@kernel(INT, TABLE, INT, BYTES, INTS, inner=True)
+@kernel(INT, TABLE, INT, BYTES, INTS, inline=True)
 def _chain_side(nodes: Any, n: int, uses: Any, lengths: Any) -> int:
     """Which operand of a sum or difference, 1 or 2, holds its earlier terms."""
     a, b = nodes[n, 1], nodes[n, 2]
@@ -73,7 +73,7 @@ def make_keys(nodes: Any, needed: Any, uses: Any, lengths: Any, depths: Any, key
     return count
 
 
-@kernel(None, TABLE, INT, BYTES, INTS, INTS, INTS, INT, inner=True)
+@kernel(None, TABLE, INT, BYTES, INTS, INTS, INTS, INT, inline=True)
 def _write_dot(
     nodes: Any, n: int, uses: Any, lengths: Any, slots: Any, operands: Any, start: int
 ) -> None:

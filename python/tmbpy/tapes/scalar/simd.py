@@ -12,9 +12,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from tmbpy.tapes.scalar import opcodes as o
+from tmbpy.tapes.scalar.compiled import intrinsic
 
 LANES = 32  # numbers in a register of a group's program
 WIDTH = 4  # numbers in one machine vector
