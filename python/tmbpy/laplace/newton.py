@@ -100,7 +100,8 @@ class InnerProblem:
                 print(f"iter {iteration}: value {value:.12g}, decrement {decrement:.3g}")
             if not math.isfinite(decrement):
                 raise _not_finite("gradient", gradient)
-            if decrement <= goal or _ROUNDING > decrement > 0.5 * previous:
+            stalled = decrement > 0.5 * previous
+            if decrement <= goal or (stalled and self._is_rounding(point, gradient, step)):
                 if shift:
                     raise self._indefinite(hessian)
                 return Mode(point, value, self.factor.log_determinant())
@@ -120,6 +121,11 @@ class InnerProblem:
             f"The inner problem did not converge in {int(options.maxit)} Newton iterations. "
             "The random effects may have no mode at these parameters."
         )
+
+    def _is_rounding(self, point: Vector, gradient: Vector, step: Vector) -> bool:
+        """Whether the step gains nothing, apart from moves in the last bits of u."""
+        real = np.abs(step) > 4 * np.spacing(np.abs(point[self.random]))
+        return abs(dot(gradient, step * real)) < _ROUNDING
 
     def _moved(self, point: Vector, step: Vector) -> Vector:
         moved = point.copy()

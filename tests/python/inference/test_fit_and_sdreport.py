@@ -140,6 +140,14 @@ def test_inner_problem_that_is_not_convex():
     assert obj.fn([1]) == pytest.approx(np.log(2 / (2 * np.pi)), rel=1e-10)
 
 
+def test_mode_that_doubles_cannot_resolve():
+    def objective(p, data):
+        return (((p["u"] - 1e9) * 1e3 - 1 / 3) ** 2).sum() / 2
+
+    obj = MakeADFun(objective, {"u": np.zeros(50)}, random="u")
+    assert obj.fn([]) == pytest.approx(25 * np.log(1e6 / (2 * np.pi)), rel=1e-8)
+
+
 def test_inner_iterations_are_limited():
     def objective(p, data):
         return jnp.exp(p["u"]) - p["u"]
