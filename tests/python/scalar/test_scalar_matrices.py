@@ -84,3 +84,12 @@ def test_a_large_sparse_matrix_of_random_effects_is_refused():
     every = np.arange(2001)
     with pytest.raises(ModelError, match="2,001 rows depends on random effects"):
         tape_of(lambda m, x: m.sparse_logdet(x, 2001, every, every), np.ones(2001), every)
+
+
+def test_empty_matrices():
+    def model(m, x):
+        empty = x[:0].reshape(0, 0)
+        total = m.square("logdet", empty) + m.square("matinvpd", empty)[0]
+        return total + m.sparse_logdet(x[:0], 0, [], []) + x[:0].reshape(1, 0) @ x[:0].reshape(0, 1)
+
+    assert tape_of(model, [1]).value(np.ones(1)) == 0

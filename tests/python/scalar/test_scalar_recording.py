@@ -88,3 +88,9 @@ def test_a_tape_past_the_limit_is_refused(monkeypatch):
     dense = recorder_of(lambda m, x: m.op("exp", (x * x).sum()))
     with pytest.raises(TooLargeError, match=r"A tape of [\d,]+ operations needs"):
         ScalarTape(dense, inputs_of(np.ones(3000), range(3000)))
+
+
+def test_a_dense_hessian_is_refused_before_it_is_built():
+    dense = recorder_of(lambda m, x: m.op("exp", (x * x).sum()))
+    with pytest.raises(TooLargeError, match=r"needs 2,[\d,]{11} operations, but the limit"):
+        ScalarTape(dense, inputs_of(np.ones(100_000), range(100_000)))

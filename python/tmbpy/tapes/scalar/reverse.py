@@ -20,6 +20,7 @@ from tmbpy.tapes.scalar.partials import partials
 
 _NEGATED, _MASKED, _VISITED = 1, 2, 4
 _DONE, _GRAPH_FULL, _OUTPUT_FULL = -1, -2, -3
+_SAMPLED_FROM, _SAMPLE = 5000, 9  # rows of a Hessian
 _MARGIN = 128  # more nodes than the derivative of any one node adds
 
 
@@ -277,8 +278,15 @@ def hessian(
     depths = np.zeros(len(graph), np.int32)
     _measure_depths(graph.rows, depths)
     ranks = np.empty_like(inputs)
-    ranks[np.argsort(-depths[gradient], kind="stable")] = np.arange(1, len(inputs) + 1)
-    found = _Sweep(graph, rules, inputs, ranks).run(gradient, ranks, by_rows=True)
+    by_rank = np.argsort(-depths[gradient], kind="stable")
+    ranks[by_rank] = np.arange(1, len(inputs) + 1)
+    sweep = _Sweep(graph, rules, inputs, ranks)
+    if len(inputs) > _SAMPLED_FROM:
+        # Half the rows are at least as full as the median, so a dense Hessian is refused at once.
+        sample = by_rank[np.linspace(0, len(inputs), _SAMPLE + 2).astype(int)[1:-1]]
+        rows = sweep.run(gradient[sample], ranks[sample], by_rows=True)[:, 0]
+        require_nodes(int(np.median(np.bincount(rows, minlength=_SAMPLE))) * len(inputs) // 2)
+    found = sweep.run(gradient, ranks, by_rows=True)
     return found[:, 0], _positions(inputs, found[:, 1]), found[:, 2].copy()
 
 
