@@ -37,7 +37,7 @@
 #'   integrate. They move from `par` to `obj$env$random`. Naming them in `random` gives REML.
 #' @param MCcontrol With `doMC = TRUE`, the objective is corrected by importance sampling, from `n`
 #'   mirrored pairs of draws that `seed` fixes. See [importance-sampling].
-#' @param ADreport Let `fn` give the reported quantities, and `gr` their Jacobian? Needs no `random`.
+#' @param ADreport Let `fn` give the reported quantities, and `gr` their Jacobian?
 #' @param LaplaceNonZeroGradient Cannot matter: the gradient is zero where the search for the mode
 #'   ends.
 #' @param intern Let `he` work with random effects, by differences of the exact gradient? The

@@ -19,7 +19,8 @@
 benchmark <- function(obj, n = 10, expr = NULL, cores = NULL) {
   state <- object_state(obj)
   n <- as_count(n, "n")
-  tasks <- if (is.null(expr)) sweep_tasks(state, n) else expression_tasks(expr, n, obj, parent.frame())
+  frame <- parent.frame()
+  tasks <- if (is.null(expr)) sweep_tasks(state, n) else expression_tasks(expr, n, obj, frame)
   timed <- function() vapply(tasks, function(task) system.time(task(), FALSE)[["elapsed"]], 0)
   if (is.null(cores)) {
     return(data.frame(elapsed = timed()))
@@ -62,7 +63,8 @@ plot.tmbpy_benchmark <- function(x, type = "b", ..., show = c("speedup", "time")
   relative <- pmax(unclass(x), 1e-3) / pmax(x[, 1], 1e-3)
   if (show == "speedup") relative <- 1 / relative
   draw <- function(xlab = "threads", ylab = show, ...) {
-    graphics::matplot(as.numeric(colnames(x)), t(relative), type = type, xlab = xlab, ylab = ylab, ...)
+    threads <- as.numeric(colnames(x))
+    graphics::matplot(threads, t(relative), type = type, xlab = xlab, ylab = ylab, ...)
   }
   draw(...)
   graphics::legend(legendpos, rownames(x), col = seq_len(nrow(x)), lty = seq_len(nrow(x)))

@@ -26,7 +26,8 @@
 #' objective <- function(p) {
 #'   -sum(dnorm(p$u, 0, exp(p$log_sd), log = TRUE), dpois(OBS(count), exp(p$mu + p$u), log = TRUE))
 #' }
-#' obj <- MakeADFun(objective, list(mu = 1, log_sd = 0, u = numeric(8)), random = "u", silent = TRUE)
+#' parameters <- list(mu = 1, log_sd = 0, u = numeric(8))
+#' obj <- MakeADFun(objective, parameters, random = "u", silent = TRUE)
 #' checkConsistency(obj, n = 20)
 #' @export
 checkConsistency <- function(obj, par = NULL, hessian = FALSE, estimate = FALSE, n = 100,
@@ -69,7 +70,7 @@ replicate_state <- function(state, truth, drawn, only) {
   items <- intersect(intersect(names(drawn), items), if (is.null(only)) items else only)
   if (!length(items)) {
     abort(
-      sprintf("The simulation gives no data%s.", if (length(only)) paste(" named", quoted(only)) else ""),
+      paste0("The simulation gives no data", if (length(only)) paste(" named", quoted(only)), "."),
       "`REPORT` it within `SIMULATE` in a template, or mark it with `OBS()` in an R function."
     )
   }
@@ -115,14 +116,14 @@ summary.tmbpy_consistency <- function(object, na.rm = FALSE, ...) {
 #' @export
 print.tmbpy_consistency <- function(x, ...) {
   found <- summary(x)
-  print(rbind(parameter = found$par, "bias from the Laplace approximation" = found$marginal$bias), ...)
+  print(rbind(parameter = found$par, "bias from the approximation" = found$marginal$bias), ...)
   p <- found$joint$p.value
   verdict <- if (is.na(p)) {
     "That needs simulated random effects, and more replicates than parameters; see also `na.rm`."
   } else if (p < 0.05) {
     "They do not seem to match."
   }
-  cat("\nTest that the simulation matches the likelihood: p = ", format(p, digits = 3), "\n", sep = "")
+  cat(sprintf("\nTest that the simulation matches the likelihood: p = %.3g\n", p))
   writeLines(as.character(verdict))
   invisible(x)
 }

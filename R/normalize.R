@@ -28,7 +28,9 @@ normalize <- function(obj, flag, value = 0) {
 
 send_normalize <- function(state, port, setting) {
   record <- if (is_recorded(state)) record_without_data(setting$flag, setting$value)
-  while_recording(state, engine_call("variants.normalize", port, setting$flag, setting$value, record))
+  while_recording(
+    state, engine_call("variants.normalize", port, setting$flag, setting$value, record)
+  )
 }
 
 # Like `record_again`, it holds nothing of the model.

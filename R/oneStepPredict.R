@@ -68,7 +68,9 @@ oneStepPredict <- function(obj, observation.name = NULL, data.term.indicator = N
   method <- one_step_method(method)
   unstated <- is.null(discrete)
   if (unstated) discrete <- FALSE
-  check_flags(discrete = discrete, parallel = parallel, reverse = reverse, splineApprox = splineApprox)
+  check_flags(
+    discrete = discrete, parallel = parallel, reverse = reverse, splineApprox = splineApprox
+  )
   observed <- observed_model(
     state$model, state$taped, observation.name, data.term.indicator, method == "cdf"
   )
@@ -105,7 +107,8 @@ plot.tmbpy_residuals <- function(x, ...) {
 
 one_step_method <- function(method) {
   choices <- eval(formals(oneStepPredict)$method)
-  chosen <- choices[if (identical(method, choices)) 1 else if (is_string(method)) pmatch(method, choices)]
+  if (identical(method, choices)) method <- choices[1]
+  chosen <- if (is_string(method)) choices[pmatch(method, choices)]
   if (!is_string(chosen)) {
     abort(sprintf("`method` is %s. Choose from %s.", found(method), quoted(choices)))
   }

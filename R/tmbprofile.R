@@ -74,7 +74,8 @@ confint.tmbpy_profile <- function(object, parm, level = 0.95, ...) {
     further <- profile_roots(source$state, source$weights, stats::qchisq(level, 1) / 2, range, 20)
     limits[is.na(limits)] <- further[is.na(limits)]
   }
-  matrix(replace(limits, is.na(limits), NA), 1, dimnames = list(names(object)[1], c("lower", "upper")))
+  limits[is.na(limits)] <- NA
+  matrix(limits, 1, dimnames = list(names(object)[1], c("lower", "upper")))
 }
 
 #' @rdname tmbprofile

@@ -59,7 +59,7 @@ combination <- function(state, name, lincomb) {
   }
   at <- if (length(name) == 1) which(name == if (is.character(name)) names else seq_along(names))
   if (length(at) > 1) {
-    abort(sprintf("`%s` has %d elements. Give one of %s as `name`.", name, length(at), toString(at)))
+    abort(sprintf("`%s` has several elements. Give one of %s as `name`.", name, toString(at)))
   }
   if (!length(at)) {
     abort(

@@ -44,8 +44,8 @@ alias_exports <- function(package) {
     own <- c(
       "benchmark", "checkConsistency", "compile", "config", "dynlib", "FreeADFun", "gdbsource",
       "MakeADFun", "newton", "newtonOption", "normalize", "oneStepPredict", "openmp", "precompile",
-      "Rinterface", "runExample", "runSymbolicAnalysis", "sdreport", "SR", "template", "TMB.Version",
-      "tmbprofile", "tmbroot"
+      "Rinterface", "runExample", "runSymbolicAnalysis", "sdreport", "SR", "template",
+      "TMB.Version", "tmbprofile", "tmbroot"
     )
   }
   exports <- mget(own, asNamespace("tmbpy"), inherits = TRUE)

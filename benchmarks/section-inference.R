@@ -17,8 +17,7 @@ inference_tasks <- list(
     run = function(obj) oneStepPredict(obj, "y", "keep", trace = FALSE)$residual
   ),
   "oneStepPredict, generic" = list(
-    # TMB cuts the tails of its integrals short.
-    family = "normal", n = 100, limit = 1e-2,
+    family = "normal", n = 100, limit = 1e-4,
     run = function(obj) oneStepPredict(obj, "y", "keep", "oneStepGeneric", trace = FALSE)$residual
   ),
   "bias correction" = list(
@@ -44,11 +43,13 @@ time_inference <- function(engine, file, calls, tasks) {
 }
 
 run_inference <- function(results, settings) {
-  calls <- file.path(dirname(inference_template()), "inference-calls.R")
-  files <- list(tmb = tmb_build(inference_template())$library, cpp = edited_copy(inference_template()))
+  template <- inference_template()
+  calls <- file.path(dirname(template), "inference-calls.R")
+  files <- list(tmb = tmb_build(template)$library, cpp = edited_copy(template))
   runs <- Map(function(engine, file) {
     attempt(results, "inference", "state_space", engine, {
-      in_new_process("do.call", settings, time_inference, list(engine, file, calls, inference_tasks))
+      arguments <- list(engine, file, calls, inference_tasks)
+      in_new_process("do.call", settings, time_inference, arguments)
     })
   }, names(files), files)
   for (engine in names(runs)) {

@@ -12,7 +12,8 @@ test_that("bias correction gives TMB's table, with NA outside `split`", {
   expect_identical(frame$part, rep(c("fixed", "random", "report"), c(3, 4, 5)))
   expect_identical(frame[["Est. (bias.correct)"]], c(rep(NA, 7), unname(report$unbiased$value)))
   expect_identical(as.data.frame(report, select = "fix")$name, names(obj$par))
-  expect_error(sdreport(obj, bias.correct = TRUE, bias.correct.control = list(split = 0)), "`split`")
+  control <- list(split = 0)
+  expect_error(sdreport(obj, bias.correct = TRUE, bias.correct.control = control), "`split`")
 })
 
 test_that("bias correction of an R function has the closed form", {

@@ -26,7 +26,8 @@ test_that("each of TMB's functions takes all of its arguments", {
   })
   exports <- alias_exports("TMB")
   for (name in setdiff(names(real), "print.backtrace")) {
-    expect_identical(setdiff(real[[name]], names(formals(exports[[name]]))), character(), label = name)
+    lacking <- setdiff(real[[name]], names(formals(exports[[name]])))
+    expect_identical(lacking, character(), label = name)
   }
 })
 

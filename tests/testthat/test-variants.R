@@ -35,8 +35,9 @@ test_that("importance sampling approaches the sum over a fine grid", {
 })
 
 test_that("`intern` gives a Hessian, and the inner method cannot matter", {
-  obj <- shrinkage_object(intern = TRUE, inner.method = "BFGS", inner.control = list(sparse = FALSE))
-  expect_equal(obj$he(c(1, 0.3)), numDeriv::hessian(shrinkage_marginal, c(1, 0.3)), tolerance = 1e-5)
+  obj <- shrinkage_object(intern = TRUE, inner.method = "BFGS", inner.control = list(sparse = TRUE))
+  x <- c(1, 0.3)
+  expect_equal(obj$he(x), numDeriv::hessian(shrinkage_marginal, x), tolerance = 1e-5)
 })
 
 test_that("`normalize()` supplies the constant, in a template and in JAX", {
@@ -50,7 +51,8 @@ test_that("`normalize()` supplies the constant, in a template and in JAX", {
     "return process - data['on'] * tmbpy.dnorm(data['y'], p['mu'] + p['u'], log=True).sum()"
   )
   parameters <- list(mu = 0, u = numeric(4), log_sd = 0)
-  obj <- normalize(python_object(body, list(y = shrinkage_y, on = 1), parameters, random = "u"), "on")
+  obj <- python_object(body, list(y = shrinkage_y, on = 1), parameters, random = "u")
+  obj <- normalize(obj, "on")
   expect_equal(obj$fn(c(1, 0.3)), shrinkage_marginal(c(1, 0.3)))
   FreeADFun(obj)
   expect_equal(obj$gr(c(1, 0.3)), numDeriv::grad(shrinkage_marginal, c(1, 0.3)))

@@ -109,8 +109,8 @@ class RModel(Model):
     def draw(self, parameters: dict[str, Any], data: Any, rng: np.random.Generator) -> Any:
         """R draws, from a seed that `rng` gives."""
         elements = np.concatenate([[], *(array.ravel("F") for array in parameters.values())])
-        arguments = map(r_session.to_r, (elements, self.layout.random_names, rng.integers(2**31)))
-        drawn = r_session.call(self._hosted["simulate"], *arguments)
+        arguments = map(r_session.to_r, (self.layout.random_names, int(rng.integers(2**31))))
+        drawn = r_session.call(self._hosted["simulate"], r_session.doubles(elements), *arguments)
         return _without_singles(unpack(r_session.from_r(drawn)))
 
 

@@ -5,7 +5,7 @@ variance is −h″(0).
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,7 +86,7 @@ class BiasCorrection:
                     matrix[np.ix_(chosen, chosen)] = block
         return Unbiased(self._value, standard_errors(variance), matrix if whole else None)
 
-    def _tilted(self, chosen: Index) -> Any:
+    def _tilted(self, chosen: Index) -> Iterator[tuple[Model, Index]]:
         """Corrects the values, and yields each model that did so with its quantities."""
         # One quantity that is not finite would spoil the others, even at ε = 0.
         chosen = chosen[np.isfinite(self._plain[chosen])]

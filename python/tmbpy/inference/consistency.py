@@ -5,7 +5,7 @@ The score of a correct likelihood has mean zero over data simulated from it.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -125,10 +125,10 @@ def checkConsistency(
         model = obj.with_data(data)
         found = score(model, _with_effects(obj, truth, drawn), hessian)
         if any(name not in drawn for name in simulated_names(obj)):
-            found = Replicate(found.objective, found.gradient, math.nan, found.gradient * np.nan)
+            found = replace(found, objective_joint=math.nan, gradient_joint=found.gradient * np.nan)
         model.par = truth[layout.inputs.fixed]
         fitted = estimate(model) if callable(estimate) else fit(model) if estimate else None
-        replicates.append(Replicate(**vars(found) | {"estimate": fitted}))
+        replicates.append(replace(found, estimate=fitted))
     return Consistency(truth[layout.inputs.fixed], obj.names, replicates)
 
 

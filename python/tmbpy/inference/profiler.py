@@ -114,7 +114,7 @@ class Profiler:
             step -= (self._weights @ step) * self._tangent
             if -gradient @ step < _DECREMENT:
                 # The last step is too small to check, and improves the next prediction.
-                return value + 0.5 * (gradient @ step), gradient, self._moved(par, step)
+                return value + 0.5 * float(gradient @ step), gradient, self._moved(par, step)
             for _ in range(_HALVINGS):
                 trial = self._evaluate(self._moved(par, step))
                 if trial[0] < value + 1e-4 * (gradient @ step):

@@ -87,7 +87,7 @@ def sdreport(
         sd=standard_errors(report_variance),
         cov=report_covariance,
         joint_precision=precision,
-        unbiased=control and _unbiased(at, control, value, covariance, get_report_covariance),
+        unbiased=_unbiased(at, control, value, covariance, get_report_covariance),
         names_fixed=list(obj.layout.names[fixed]),
         names_random=list(obj.layout.names[random]),
         names_value=[name for name, shape in shapes for _ in range(math.prod(shape))],
@@ -106,8 +106,10 @@ def fixed_hessian(obj: Model, x: Vector) -> Matrix:
 
 
 def _unbiased(
-    at: Sensitivity, control: BiasControl, value: Vector, covariance: Matrix, whole: bool
-) -> Unbiased:
+    at: Sensitivity, control: BiasControl | None, value: Vector, covariance: Matrix, whole: bool
+) -> Unbiased | None:
+    if control is None:
+        return None
     if at.obj.inner is None:
         if not control.sd:
             return Unbiased(value, None, None)
