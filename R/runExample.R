@@ -86,10 +86,10 @@ run_example <- function(file, bundled, caller) {
   list2env(list(obj = obj, opt = opt, rep = print(sdreport(obj))), caller)
 }
 
+# The recorder follows a user's functions but not a package's, so the closure is made outside tmbpy.
 example_function <- function(file, data) {
-  objective <- objective_in_file(file)
-  force(data)
-  function(parameters) objective(parameters, data)
+  scope <- list2env(list(objective = objective_in_file(file), data = data), parent = globalenv())
+  eval(quote(function(parameters) objective(parameters, data)), scope)
 }
 
 # The data, parameters, random effects and bounds that an example simulates for itself.
