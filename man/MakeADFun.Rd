@@ -57,7 +57,7 @@ safeguarded Newton steps find the same mode.}
 \item{MCcontrol}{With \code{doMC = TRUE}, the objective is corrected by importance sampling, from \code{n}
 mirrored pairs of draws that \code{seed} fixes. See \link{importance-sampling}.}
 
-\item{ADreport}{Let \code{fn} give the reported quantities, and \code{gr} their Jacobian? Needs no \code{random}.}
+\item{ADreport}{Let \code{fn} give the reported quantities, and \code{gr} their Jacobian?}
 
 \item{atomic}{Cannot matter: the engine decides which operations are single nodes.}
 

@@ -61,7 +61,8 @@ count <- c(3, 0, 4, 7, 2, 9, 1, 5)
 objective <- function(p) {
   -sum(dnorm(p$u, 0, exp(p$log_sd), log = TRUE), dpois(OBS(count), exp(p$mu + p$u), log = TRUE))
 }
-obj <- MakeADFun(objective, list(mu = 1, log_sd = 0, u = numeric(8)), random = "u", silent = TRUE)
+parameters <- list(mu = 1, log_sd = 0, u = numeric(8))
+obj <- MakeADFun(objective, parameters, random = "u", silent = TRUE)
 checkConsistency(obj, n = 20)
 \dontshow{\}) # examplesIf}
 }
