@@ -70,18 +70,6 @@ ad_unary <- function(op, fold, x) {
   ad_shaped(ad_elementwise(list(x), length(x), fold, function(nodes) ad_push(op, nodes[[1L]])), x)
 }
 
-# For one element: its node + 1, 0 for a constant, and -1 for what needs the general path.
-ad_position <- function(z, base) {
-  if (!is.complex(z)) {
-    return(if ((is.numeric(z) || is.logical(z)) && !is.na(z)) 0L else -1L)
-  }
-  if (is.na(z)) {
-    return(-1L)
-  }
-  k <- Im(z) - base
-  if (Re(z) == 1 / k) as.integer(k) else if (k == -base) 0L else -1L
-}
-
 ad_operate <- function(generic, e1, e2) {
   base <- get(generic, baseenv())
   if (isS4(e1) || isS4(e2)) {
@@ -100,9 +88,6 @@ ad_operate <- function(generic, e1, e2) {
 }
 
 ad_operate_unary <- function(generic, x) {
-  if (generic == "-" && !isS4(x)) {
-    return(ad_apply_unary(ad_op$NEG, generic, x))
-  }
   if (!ad_varies(x)) {
     return(get(generic, baseenv())(ad_plain(x)))
   }
@@ -113,28 +98,34 @@ ad_operate_unary <- function(generic, x) {
   )
 }
 
-# Scalar loops spend their time here, so arithmetic on two scalars takes a short path.
+# Scalar loops spend their time here, so arithmetic on two numbers takes a short path, which
+# decodes and encodes without a call.
 #' @export
 Ops.advector <- function(e1, e2) {
-  if (missing(e2)) {
-    return(ad_operate_unary(.Generic, e1))
+  if (nargs() == 1L) {
+    negates <- .Generic == "-" && is.complex(e1)
+    return(if (negates) ad_apply_unary(ad_op$NEG, "-", e1) else ad_operate_unary(.Generic, e1))
   }
-  op <- ad_arithmetic_opcodes[[.Generic]]
-  tape <- ad_state$tape
   x <- unclass(e1)
   y <- unclass(e2)
-  if (length(x) == 1L && length(y) == 1L && !is.null(op) && !is.null(tape)) {
+  op <- ad_arithmetic_opcodes[[.Generic]]
+  tape <- ad_state$tape
+  numbers <- (is.complex(x) || is.numeric(x)) && (is.complex(y) || is.numeric(y))
+  if (numbers && length(x) == 1L && length(y) == 1L && !is.null(op) && !is.null(tape)) {
+    # The sum has the result's names and dimensions, and is NA if either operand is.
+    z <- x + y
     base <- tape$base
-    a <- ad_position(x, base)
-    b <- ad_position(y, base)
-    if (a >= 0L && b >= 0L && (a > 0L || b > 0L)) {
-      if (a == 0L) a <- tape$push_constants(Re(x))
-      if (b == 0L) b <- tape$push_constants(Re(y))
+    a <- Im(x)
+    b <- Im(y)
+    valid <- !is.na(z) && a + b > 0 &&
+      (a == 0 || Re(x) == 1 / (a - base)) && (b == 0 || Re(y) == 1 / (b - base))
+    if (valid) {
+      a <- if (a == 0) tape$push_constants(Re(x)) else as.integer(a - base)
+      b <- if (b == 0) tape$push_constants(Re(y)) else as.integer(b - base)
       k <- tape$push_node(op, a - 1L, b - 1L)
-      # The sum is only there for its names and dimensions.
-      z <- x + y
       z[[1L]] <- 1 / k + (k + base) * 1i
-      return(`oldClass<-`(z, "advector"))
+      oldClass(z) <- "advector"
+      return(z)
     }
   }
   ad_operate(.Generic, e1, e2)
@@ -144,12 +135,14 @@ Ops.advector <- function(e1, e2) {
 ad_apply_unary <- function(op, generic, x) {
   z <- unclass(x)
   tape <- ad_state$tape
-  if (length(z) == 1L && !is.null(tape)) {
-    a <- ad_position(z, tape$base)
-    if (a > 0L) {
-      k <- tape$push_node(op, a - 1L, 0L)
-      z[[1L]] <- 1 / k + (k + tape$base) * 1i
-      return(`oldClass<-`(z, "advector"))
+  if (length(z) == 1L && !is.null(tape) && !is.na(z)) {
+    base <- tape$base
+    a <- Im(z) - base
+    if (Re(z) == 1 / a) {
+      k <- tape$push_node(op, as.integer(a) - 1L, 0L)
+      z[[1L]] <- 1 / k + (k + base) * 1i
+      oldClass(z) <- "advector"
+      return(z)
     }
   }
   plain <- get(generic, baseenv())

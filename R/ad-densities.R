@@ -26,19 +26,31 @@ ad_scalar_special <- function(name, operands) {
     return(NULL)
   }
   base <- tape$base
-  at <- integer(length(operands))
-  for (k in seq_along(at)) {
+  at <- seq_along(operands)
+  constant <- TRUE
+  for (k in at) {
     x <- unclass(operands[[k]])
-    at[k] <- if (length(x) == 1L) ad_position(x, base) else -1L
+    if (length(x) != 1L || !(is.complex(x) || is.numeric(x)) || is.na(x)) {
+      return(NULL)
+    }
+    if (k == 1L) z <- x
+    position <- Im(x) - base
+    if (position == -base) {
+      at[k] <- tape$push_constants(Re(x))
+    } else if (Re(x) == 1 / position) {
+      at[k] <- as.integer(position)
+      constant <- FALSE
+    } else {
+      return(NULL)
+    }
   }
-  if (min(at) < 0L || max(at) == 0L) {
+  if (constant) {
     return(NULL)
   }
-  for (k in seq_along(at)) if (at[k] == 0L) at[k] <- tape$push_constants(Re(unclass(operands[[k]])))
   k <- ad_push_call(name, at - 1L, 1L) + 1
-  z <- unclass(operands[[1L]])
   z[[1L]] <- 1 / k + (k + base) * 1i
-  `oldClass<-`(z, "advector")
+  oldClass(z) <- "advector"
+  z
 }
 
 ad_recycled_like <- function(values, operands) {
@@ -85,7 +97,7 @@ ad_density <- function(name, operands, log) {
   if (log && !is.null(ad_state$run$simulation) && ad_is_drawn(operands[[1L]])) {
     return(ad_draw_univariate(name, operands))
   }
-  value <- if (name == "dnorm" && isTRUE(ad_state$tape$probing)) {
+  value <- if (name == "dnorm" && !is.null(ad_state$tape) && ad_state$tape$probing) {
     # dseparable() must see that the density is quadratic.
     ad_special(name, list(0, 0, operands[[3L]])) -
       0.5 * ((operands[[1L]] - operands[[2L]]) / operands[[3L]])^2

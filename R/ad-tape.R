@@ -54,16 +54,16 @@ ad_new_tape <- function() {
     size <<- last
   }
   push_constants <- function(x) {
-    last <- length(x) + constant_count
-    if (last > length(constants)) ad_grow(tape, "constants", last)
-    constants[(constant_count + 1L):last] <<- x
     first <- constant_count
+    last <- length(x) + first
+    if (last > length(constants)) ad_grow(tape, "constants", last)
     constant_count <<- last
-    if (length(x) == 1L) {
-      push_node(ad_op$CONST, first, 0L)
-    } else {
-      push_nodes(ad_op$CONST, first:(last - 1L), 0L)
+    if (last == first + 1L) {
+      constants[last] <<- x
+      return(push_node(ad_op$CONST, first, 0L))
     }
+    constants[(first + 1L):last] <<- x
+    push_nodes(ad_op$CONST, first:(last - 1L), 0L)
   }
   push_args <- function(x) {
     last <- length(x) + arg_count
@@ -122,8 +122,10 @@ ad_push_call <- function(name, operands, results, integers = NULL) {
     index <- length(tape$names)
   }
   node <- tape$push_node(ad_op$CALL, index - 1L, tape$push_args(entry) - length(entry)) - 1L
-  if (results > 1L) tape$push_nodes(ad_op$OUTPUT, rep.int(node, results - 1L), 0L)
-  node:(tape$size - 1L)
+  if (results == 1L) {
+    return(node)
+  }
+  node:(tape$push_nodes(ad_op$OUTPUT, rep.int(node, results - 1L), 0L) - 1L)
 }
 
 # The next inputs, as an AD value shaped like `x`. Inputs that are not `known` have no value yet.
