@@ -48,11 +48,12 @@ run_template <- function(entry, mode, data, parameters, seen) {
 
 # For autodiff:: in a template. C++ is waiting, so a failure comes back as its message.
 differentiate_recording <- function(recording, point) {
-  tryCatch(
-    engine_call("autodiff.jacobian", recording, pack(point)),
-    error = conditionMessage,
-    interrupt = function(condition) "Interrupted."
-  )
+  differentiate <- function() {
+    derivative <- engine_call("autodiff.jacobian", recording, pack(point))
+    derivative$names <- as.character(derivative$names)
+    derivative
+  }
+  tryCatch(differentiate(), error = conditionMessage, interrupt = function(e) "Interrupted.")
 }
 
 # In the order of the REPORT statements, then whatever the template defined through R's C API.

@@ -26,7 +26,7 @@ test_that("autodiff gives derivatives that can be differentiated again, across a
     expect_reported(obj$report(p), list(
       gradient = c(2 * s * x * sin(y) + (x > 0), s * x^2 * cos(y) - y / s^2),
       hessian = matrix(c(2 * s * sin(y), mixed, mixed, -s * x^2 * sin(y) - 1 / s^2), 2),
-      jacobian = rbind(c(y, x), c(0, 0), c(0, 1))
+      special = dgamma(s, 2), jacobian = rbind(c(y, x), c(0, 0), c(0, 1))
     ))
     expect_tape_follows_template(obj, p)
   }
