@@ -10,7 +10,7 @@ export R_LIBS := $(CURDIR)/.Rlib$(if $(R_LIBS),:$(R_LIBS))
 BOTH_CORES := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	$(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync=target
 
-.PHONY: demo test lint check bench ci document setup setup-develop \
+.PHONY: demo test lint check bench lint-and-check document setup setup-develop \
 	run-testthat run-pytest run-agreement run-linters run-check
 
 demo: setup
@@ -26,8 +26,8 @@ lint: setup-develop
 check: setup-develop
 	+@$(BOTH_CORES) run-check
 
-ci: setup-develop
-	+@$(BOTH_CORES) run-testthat run-pytest run-agreement run-check run-linters
+lint-and-check: setup-develop
+	+@$(BOTH_CORES) run-check run-linters
 
 bench: setup-develop
 	Rscript benchmarks/run.R $(ARGS)

@@ -38,6 +38,8 @@ class Mode:
 class InnerProblem:
     """Finds modes on one tape, and owns the one factor that they share."""
 
+    _factored: Mode | None
+
     def __init__(self, tape: Tape, random: Index) -> None:
         self.tape, self.random = tape, random
         self._analyse()
@@ -61,7 +63,7 @@ class InnerProblem:
         self._pattern = self.tape.pattern
         self.factor = analyse(self._pattern)
         self._cost = refactor_cost(self.tape, self.factor)
-        self._factored: Mode | None = None
+        self._factored = None
         self._usable = False
 
     def _expand(self, point: Vector) -> Expansion:

@@ -67,7 +67,8 @@ class Builder:
         )
         nodes = dict(zip(jaxpr.invars, arguments, strict=True))
         for var, value in zip(jaxpr.constvars, constants, strict=True):
-            nodes[var] = self.constant(np.asarray(value, var.aval.dtype))
+            aval: Any = var.aval
+            nodes[var] = self.constant(np.asarray(value, aval.dtype))
 
         def read(atom: Any) -> Node:
             if isinstance(atom, Literal):

@@ -158,12 +158,13 @@ class _Flow:
         (sum_a, sum_b), (batch_a, batch_b) = step.params["dimension_numbers"]
         a, b = as_batches(a, batch_a, sum_a), as_batches(b, batch_b, sum_b)
         shape = (len(a), a.shape[1], b.shape[1])
+        product: np.ndarray
         if _has_inputs(b):
             product = self._product(a, b)
         elif _has_inputs(a):
             product = self._product(b, a).swapaxes(1, 2)
         elif compact(a).all() or compact(b).all():
-            product = np.minimum(compact(a).any(2)[:, :, None], compact(b).any(2)[:, None, :])
+            product = compact(a).any(2, keepdims=True) & compact(b).any(2, keepdims=True).mT
         else:
             product = a.astype(np.float32) @ b.astype(np.float32).swapaxes(1, 2) > 0
         product = np.broadcast_to(product.astype(np.int32, copy=False), shape)
@@ -188,7 +189,9 @@ class _Flow:
         patches = lax.conv_general_dilated_patches(
             signal.astype(np.float64),
             [kernel.shape[axis] for axis in numbers.rhs_spec[2:]],
-            *(params[name] for name in ("window_strides", "padding", "lhs_dilation")),
+            params["window_strides"],
+            params["padding"],
+            params["lhs_dilation"],
             params["rhs_dilation"],
             numbers,
         )
@@ -209,7 +212,7 @@ class _Flow:
     def _gather(self, step: Step, marks: Index, _: Index) -> Index:
         fills = step.params["mode"].name == "FILL_OR_DROP"
         if uniform(marks) == NONZERO:
-            return np.int32(NONZERO)
+            return _all(NONZERO, ())
         positions, loose = self._positions(step, clip=not fills)
         taken = np.append(self._blurred(marks, loose), np.int32(NONZERO))[positions]
         return np.maximum(taken, NONZERO) if fills and loose else taken

@@ -86,7 +86,7 @@ def _report_assembler(plain: dict[str, Any]) -> Callable[[list[np.ndarray]], dic
         remaining = iter(computed)
         filled = [next(remaining) if leaf is None else leaf for leaf in known]
         filled = [np.array(x)[()] if isinstance(x, np.ndarray | jax.Array) else x for x in filled]
-        return dict(zip(names, tree.unflatten(filled), strict=True))
+        return dict(zip(names, jax.tree.unflatten(tree, filled), strict=True))
 
     return assemble
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from tmbpy.arrays import Index
 from tmbpy.distributions.callbacks import SPECIAL
-from tmbpy.distributions.multivariate import invert_covariance
 from tmbpy.tapes.array.builder import Builder
 from tmbpy.tapes.array.concrete import STRUCTURAL
 from tmbpy.tapes.array.graph import Node, Step, schedule
@@ -135,7 +134,7 @@ class Lowering:
             return self.writer.elementwise("logspace_add", *inputs)
         if name in SPECIAL:
             return self.writer.elementwise(name, *inputs)
-        if name == invert_covariance.__name__:
+        if name == "invert_covariance":
             return matrices.inverse_positive(self.writer, step, inputs[-1])
         raise CannotLower(f"`{origin.func_name}` has its own derivative rule")
 
