@@ -63,25 +63,40 @@ def _search(
 ) -> tuple[Traced, frozenset[Change]]:
     """Keep each change that takes the trace further.
 
-    One line may need several. A change that only alters the error there is built on once no
-    single change helps.
+    One line may need several. So all whole numbers are also tried as integers together, and a
+    change that only alters the error is built on once nothing else helps.
     """
-    waiting = deque((frozenset([option]), error) for option in _likely_first(options, error))
-    tried: set[frozenset[Change]] = set()
+    integers = frozenset(option for option in options if option[0] == "integer")
+
+    def outcome(changes: frozenset[Change]) -> Traced | Exception:
+        try:
+            return attempt(changes)
+        except Exception as failure:
+            return failure
+
+    def following(changes: frozenset[Change], failure: Exception) -> list[Any]:
+        steps = [*({each} for each in _likely_first(options, failure)), integers]
+        return [(changes, step, failure) for step in steps]
+
+    waiting = deque(following(frozenset(), error))
+    tried = {frozenset[Change]()}
     while waiting and len(tried) < _MOST_TRACES and isinstance(error, _SHAPE_OR_TYPE_ERRORS):
-        changes, before = waiting.popleft()
-        if changes in tried:
+        base, step, before = waiting.popleft()
+        if (changes := base | step) in tried:
             continue
         tried.add(changes)
-        try:
-            return attempt(changes), changes
-        except Exception as other:
-            if _position(other) > _position(error):
-                error = other
-                waiting.clear()
-            elif _position(other) < _position(error) or str(other) == str(before):
-                continue
-            waiting.extend((changes | {each}, other) for each in _likely_first(options, other))
+        found = outcome(changes)
+        if _position(found) > _position(error):
+            # Integer arithmetic overflows sooner, so only the integers that are needed stay.
+            for option in [o for o in options if o in step - base] if len(step) > 1 else []:
+                if _position(fewer := outcome(changes - {option})) >= _position(found):
+                    changes, found = changes - {option}, fewer
+            if isinstance(found, Traced):
+                return found, changes
+            error = found
+            waiting = deque(following(changes, found))
+        elif isinstance(found, Exception) and str(found) != str(before):
+            waiting += following(changes, found) if _position(found) == _position(error) else []
     raise explained(error, list(inputs.shapes), list(data))
 
 
@@ -93,8 +108,11 @@ def _user_frames(error: Exception) -> Iterator[Any]:
         entry = entry.tb_next
 
 
-def _position(error: Exception) -> list[int]:
-    return [entry.tb_lasti for entry in _user_frames(error)]
+def _position(outcome: Traced | Exception) -> list[float]:
+    """How far a trace came, as the instruction in each of the user's frames."""
+    if isinstance(outcome, Traced):
+        return [np.inf]
+    return [entry.tb_lasti for entry in _user_frames(outcome)]
 
 
 def _likely_first(options: list[Change], error: Exception) -> list[Change]:

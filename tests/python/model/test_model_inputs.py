@@ -93,3 +93,12 @@ def test_single_is_a_scalar_or_a_vector_as_the_objective_needs():
 def test_a_real_mistake_survives_the_other_readings():
     with pytest.raises(ModelError, match="asks for `z`"):
         MakeADFun(lambda p, d: p["a"][0] * d["z"], {"a": Single(1.0)}, {"y": Single(2.0)})
+
+
+def test_only_the_whole_numbers_that_index_become_integers():
+    def objective(p, data):
+        return p["m"][data["row"], data["column"]] @ data["count"] ** 20
+
+    data = {"row": [0.0, 1.0], "count": [10.0, 1.0], "column": [1.0, 1.0]}
+    obj = MakeADFun(objective, {"m": np.zeros((2, 2))}, data)
+    assert obj.gr(obj.par).tolist() == [0, 0, 1e20, 1]
