@@ -172,3 +172,11 @@ def test_report_keeps_order_shapes_and_types():
     assert list(report) == ["table", "label", "big", "nested"]
     assert report["table"].tolist() == [[2, 4, 6], [8, 10, 12]]
     assert (report["label"], report["big"], report["nested"]) == ("x", True, {"s": 21})
+
+
+def test_long_sum_with_a_remainder():
+    n = 100_003
+    data = {"k": np.arange(n)}
+    obj = MakeADFun(lambda p, d: ((d["k"] - p["a"]) ** 2).sum(), {"a": 0}, data, tape="array")
+    assert obj.fn([0]) == (n - 1) * n * (2 * n - 1) // 6
+    assert obj.gr([0]).tolist() == [-n * (n - 1)]

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 
 from tmbpy.tapes.array.graph import Node, Step, argument_spec, evaluate, leaves
+from tmbpy.tapes.array.long_sums import with_long_sums
 
 # For many small kernels these compile sooner and run faster than XLA's defaults.
 _OPTIONS = {
@@ -36,7 +37,8 @@ class Executable:
         self.inputs = inputs = leaves([*results, *effects], known)
 
         def sweep(*values: Any) -> list[Any]:
-            return evaluate(results, dict(zip(inputs, values, strict=True)), bind, effects)
+            given = with_long_sums(results, dict(zip(inputs, values, strict=True)), bind)
+            return evaluate(results, given, bind, effects)
 
         lowered = jax.jit(sweep, keep_unused=True).lower(*map(argument_spec, inputs))
         # XLA compiles outside Python's lock, so the next function is traced meanwhile.
