@@ -1,6 +1,8 @@
-"""Refusing an allocation that cannot succeed, before it is tried."""
+"""The process's memory: refusing an allocation that cannot succeed, and returning freed pages."""
 
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 from tmbpy.errors import InputError, TooLargeError
@@ -34,3 +36,9 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} needs at least {size / _GB:,.2f} GB, but the limit is {limit / _GB:,.2f} GB "
             f"(the machine's memory, or `TMBPY_MEMORY_GB`).\n{remedy}"
         )
+
+
+def return_freed_memory() -> None:
+    """glibc keeps freed blocks of up to 32 MB, and larger allocations come on top of them."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

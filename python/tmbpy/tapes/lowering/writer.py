@@ -56,7 +56,9 @@ class Writer:
         shape = np.broadcast_shapes(a.shape, b.shape)
         return np.broadcast_to(self._append(op, compact(a), compact(b)), shape)
 
-    def call(self, name: str, operands: Index, results: int, integers: Sequence[int] | Index = ()) -> Index:
+    def call(
+        self, name: str, operands: Index, results: int, integers: Sequence[int] | Index = ()
+    ) -> Index:
         """One call for each row of operands; a row of results each."""
         calls, width = operands.shape
         self.spend(operands.size)

@@ -77,7 +77,9 @@ def intern(store: Any, op: int, a: int, b: int) -> int:
     while True:
         if probe > _NEAR_PROBES:
             mixed = mixed * _GOLDEN + np.uint64(1)
-            scaled = (mixed >> np.uint64(32)) * np.uint64(len(table) - 1)
+            # The first tries keep to a third of the table, whose other pages may stay unused.
+            span = (len(table) + 1) // 3 if probe <= _NEAR_PROBES + 4 else len(table) - 1
+            scaled = (mixed >> np.uint64(32)) * np.uint64(span)
             position = int(np.int64(scaled >> np.uint64(32))) + 1
         else:
             position = near + probe

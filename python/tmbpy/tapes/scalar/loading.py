@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tmbpy.arrays import Index, Shape, Vector
+from tmbpy.memory import return_freed_memory
 from tmbpy.tapes.protocol import Inputs
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.checks import (
@@ -38,6 +39,8 @@ from tmbpy.tapes.scalar.opcodes import OPERANDS, ZERO
 from tmbpy.tapes.scalar.recording import Recording, Reported
 
 Items = list[tuple[str, Shape, Nodes]]
+
+_LARGE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +205,9 @@ def load(recording: Recording, inputs: Inputs) -> Source:
     library, copies = _library(r, forms), np.zeros(len(r.op), np.int32)
     templates, added = _plan_matrices(r, forms, random, library, copies)
     require_nodes(len(r.op) + added)
+    del random
+    if len(r.op) > _LARGE:
+        return_freed_memory()
     code, starts = pack(templates)
     graph = Graph(1024 + len(r.op) + len(r.args) + added)
     leaves = r.constants, addresses, np.asarray(inputs.values, float).ravel(), len(inputs.start)
