@@ -73,6 +73,9 @@ ad_plain_elementwise <- function(name, operands) {
     }
     return(do.call(getExportedValue("stats", root), c(operands, flags)))
   }
+  if (name == "expit") {
+    return(stats::plogis(operands[[1L]]))
+  }
   if (name %in% c("lbeta", "lchoose", "besselK", "besselI", "besselJ", "besselY")) {
     return(do.call(name, operands, envir = baseenv()))
   }
@@ -112,7 +115,12 @@ ad_density <- function(name, operands, log) {
 }
 
 ad_tail <- function(name, operands, lower.tail, log.p) {
-  ad_special(paste0(name, if (!lower.tail) "_upper", if (log.p) "_log"), operands)
+  name <- paste0(name, if (!lower.tail) "_upper", if (log.p) "_log")
+  # The inverse logit is so common that its lighter formula pays.
+  if (name == "plogis" && identical(operands[-1L], list(0, 1))) {
+    return(ad_special("expit", operands[1L]))
+  }
+  ad_special(name, operands)
 }
 
 # The overload of stats::<name>, with its arguments and defaults. It is written out for each

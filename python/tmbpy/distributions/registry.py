@@ -77,6 +77,7 @@ def _entries(name: str, formula: Formula) -> Iterator[tuple[str, Formula]]:
 
 def _formulas() -> Iterator[tuple[str, Formula]]:
     yield "xlogy", logspace.xlogy
+    yield "expit", closed_forms.expit
     for module in _MODULES:
         for name, function in vars(module).items():
             if hasattr(function, "formula"):

@@ -107,6 +107,7 @@ def t_tails(q, df):
 
 
 FUNCTIONS = {
+    "expit": (lambda z: 1 / (1 + mp.exp(-z)), [(0.3,), (-2.0,), (-30.0,), (6.0,)]),
     "xlogy": (lambda x, y: x * log(y), [(0.0, 0.3), (2.0, 5.0)]),
     "lfactorial": (lambda x: lgamma(x + 1), [(0.0,), (1.0,), (170.5,)]),
     "lbeta": (
