@@ -38,15 +38,21 @@ ad_conform <- function(x, y) {
 # The share of elements that are not the constant 0.
 ad_fill_ratio <- function(x) mean(unclass(x) != 0, na.rm = TRUE)
 
+# The engine keeps such a matrix once for all the vectors that it multiplies.
+ad_is_large_and_variable <- function(x) {
+  length(x) > 4096L && min(dim(x)) > 16L && mean(Im(unclass(x)) != 0) > 0.75
+}
+
 # Entry by entry, a product skips zeros, and the engine sees which results use which operands.
 ad_is_expanded <- function(x, y) {
   if (isS4(x) || isS4(y) || ad_state$tape$probing || anyNA(x) || anyNA(y)) {
     return(TRUE)
   }
   work <- as.double(length(x)) * ncol(y)
-  work == 0 || work > 512 && (
-    nrow(x) == 1L || ncol(y) == 1L || ncol(x) <= 16L || ad_fill_ratio(x) * ad_fill_ratio(y) < 0.1
-  )
+  if (work > 512 && (nrow(x) == 1L || ncol(y) == 1L)) {
+    return(!ad_is_large_and_variable(if (ncol(y) == 1L) x else y))
+  }
+  work == 0 || work > 512 && (ncol(x) <= 16L || ad_fill_ratio(x) * ad_fill_ratio(y) < 0.1)
 }
 
 ad_matmul <- function(x, y) {

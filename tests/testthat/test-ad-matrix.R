@@ -14,6 +14,17 @@ test_that("products follow R's rules for vectors and names", {
   expect_error(traced(function(x) named(x) %*% diag(2), x), "3 x 3 matrix cannot be multiplied")
 })
 
+test_that("a large matrix of parameters multiplies many vectors, from either side", {
+  base <- matrix(cos(1:4900), 70)
+  filter <- function(x) {
+    P <- exp(x[1] * base) / 70
+    state <- x[2] * sin(1:70)
+    for (step in 1:8) state <- cos(as.vector(P %*% state) + x[2] * as.vector(state %*% P))
+    state[1:2]
+  }
+  expect_taped(filter, c(0.1, 0.2), c(0.7, -0.4))
+})
+
 test_that("factorisations and diagonals agree with R", {
   expect_traced(
     x, solve(named(x)), solve(named(x), 1:3), solve(named(1:9), named(x)), solve(diag(3), x[1:3]),

@@ -143,3 +143,11 @@ test_that("a model with only a random effect has the closed-form likelihood", {
 test_that("a library that tmbpy did not compile is refused by name", {
   expect_error(cpp_recorder("stats"), "\"stats\" was not compiled by tmbpy")
 })
+
+test_that("a large matrix of parameters times a vector is one call, from either side", {
+  data <- list(chain = matrix(1 + cos(1:4900), 70) / 70)
+  power <- Reduce(`%*%`, rep(list(data$chain), 11))
+  expected <- (power[2, 1] + power[1, 3]) * c(1.1^10, 10 * 1.1^9)
+  expect_equal(value_and_slope(situation("powers", data), 1.1), expected)
+  expect_lt(length(recorded("powers", data)$op), 3 * length(data$chain))
+})

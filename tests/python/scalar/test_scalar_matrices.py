@@ -19,6 +19,8 @@ def either_way(request, monkeypatch):
         monkeypatch.setattr(library, "_EXPANDED_ROWS", (0, 0))
         monkeypatch.setattr(library, "_EXPANDED_PRODUCTS", (0, 0))
         monkeypatch.setattr(library, "_EXPANDED_SPARSE_ROWS", (0, 100))
+        monkeypatch.setattr(library, "_THIN", 0)
+        monkeypatch.setattr(library, "_REPEATS", 0)
 
 
 def every_call(m, x):
@@ -40,6 +42,51 @@ def case(request):
 
 def test_derivatives(either_way, case):
     assert_sweeps_match(*case)
+
+
+def products_with_vectors(m, x):
+    square = m.op("sin", NOISE + x[SPREAD] * WEIGHTS)
+    wide, state = square.T.reshape(8, 2).T, x[:4].reshape(4, 1)
+    for _ in range(3):
+        state = m.op("tanh", square @ state) - (state.T @ square).T * x[3] / 4
+    # The same list of entries in another shape, and a matrix that is made from a product.
+    both = wide @ state[np.arange(8) % 4]
+    return (m.op("cos", square * state) @ state * x[4]).sum() + (both * both).sum() * x[5] ** 2
+
+
+@pytest.mark.parametrize("either_way", ["single nodes"], indirect=True)
+def test_derivatives_of_products_that_share_a_matrix(either_way):
+    arguments = products_with_vectors, np.linspace(-0.5, 0.7, 6), [4, 5]
+    assert_sweeps_match(*arguments, derivatives_by_jax(*arguments))
+
+
+def test_a_shared_matrix_times_nan_in_a_branch_that_is_not_chosen(either_way):
+    def model(m, x):
+        matrix = x[np.array([[0, 1], [1, 0]])]
+        roots = (matrix @ m.op("sqrt", x.reshape(2, 1))).sum()
+        return m.call("where", m.op("gt", x[1], 0), roots, 0) + (matrix @ x.reshape(2, 1)).sum()
+
+    tape, x = tape_of(model, [2, 1]), np.array([3.0, -1])
+    assert_close(np.hstack(tape.gradient(x)), [4, 4, 4])
+    assert_close(tape.hessian_product(x, np.array([1.0, 0])), [2, 2])
+
+
+@pytest.mark.parametrize("side", ["column", "row"])
+def test_powers_of_a_large_matrix_do_not_grow_the_tape_by_its_size(side):
+    size, steps = 80, 100
+    chain = np.random.default_rng(2).dirichlet(np.ones(size), size)
+
+    def model(m, x):
+        matrix, state = x[0] * chain, np.ones((size, 1))
+        for _ in range(steps):
+            state = matrix @ state if side == "column" else (state.T @ matrix.T).T
+        return state.sum() / size
+
+    # The rows of the chain add up to 1, so the model is x to the power of `steps`.
+    tape, x = tape_of(model, [1]), np.array([1.01])
+    assert_close(np.hstack(tape.gradient(x)), [1.01**steps, steps * 1.01 ** (steps - 1)])
+    assert_close(tape.hessian_product(x, np.ones(1)), steps * (steps - 1) * x ** (steps - 2))
+    assert len(tape._joint.source.graph) < steps * size**2
 
 
 def test_pivoting_holds_away_from_the_recorded_point(either_way):

@@ -63,6 +63,13 @@ bool is_cheap_in_scalars(const Matrix& a, const Matrix& b) {
   return multiplications <= 4.0 * (a.size() + b.size() + a.rows() * b.cols());
 }
 
+// The engine keeps such a matrix once for all the vectors that it multiplies.
+bool is_large_and_variable(const Matrix& a) {
+  if (a.size() <= 4096 || std::min(a.rows(), a.cols()) <= 16) return false;
+  const auto is_variable = [](const ad& x) { return !is_constant(x); };
+  return std::count_if(a.data(), a.data() + a.size(), is_variable) > 0.75 * a.size();
+}
+
 struct PlainLU {
   int size, info = 0;
   Plain factors;
@@ -162,7 +169,9 @@ Matrix kronecker(const Matrix& a, const Matrix& b) {
 Matrix product(const Matrix& a, const Matrix& b) {
   check_product(a.rows(), a.cols(), b.rows(), b.cols());
   const int rows = a.rows(), inner = a.cols(), columns = b.cols();
-  if (is_cheap_in_scalars(a, b)) {
+  const bool whole =
+      (columns == 1 && is_large_and_variable(a)) || (rows == 1 && is_large_and_variable(b));
+  if (!whole && is_cheap_in_scalars(a, b)) {
     Matrix c(rows, columns);
     for (Index j = 0; j < columns && inner > 0; j++) {
       for (Index i = 0; i < rows; i++) c(i, j) = dot(&a(i, 0), rows, &b(0, j), 1, inner);

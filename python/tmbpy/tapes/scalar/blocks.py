@@ -10,6 +10,7 @@ from tmbpy.arrays import Index, Vector
 from tmbpy.distributions.callbacks import SPECIAL
 from tmbpy.errors import TooLargeError
 from tmbpy.tapes.scalar import opcodes as o
+from tmbpy.tapes.scalar.dense import Product
 from tmbpy.tapes.scalar.elementwise import called
 from tmbpy.tapes.scalar.graph import Graph, Nodes, as_nodes, join, require_nodes
 from tmbpy.tapes.scalar.library import Library
@@ -148,6 +149,7 @@ class Scheduler:
         self, runs: Nodes, keys: Index, order: Nodes, slots: Nodes, first: int
     ) -> list[tuple[Nodes, list[Call]]]:
         stretches, start = [], 0
+        matrices: dict[int, Index] = {}
         calling = np.isin(runs[:, 0], (o.CALL, o.MATRIX))
         if calling.any():
             runs, shift = runs[~calling], NODE_BITS + CODE_BITS
@@ -155,26 +157,46 @@ class Scheduler:
             depths, firsts = np.unique(keys[steps] >> shift, return_index=True)
             stops = np.searchsorted(runs[:, 2], first + np.searchsorted(keys, depths + 1 << shift))
             for stop, level in zip(stops, np.split(order[steps], firsts[1:]), strict=True):
-                stretches.append((runs[start:stop], self._calls(level, slots)))
+                stretches.append((runs[start:stop], self._calls(level, slots, matrices)))
                 start = stop
         return [*stretches, (runs[start:], [])] if start < len(runs) else stretches
 
-    def _calls(self, level: Nodes, slots: Nodes) -> list[Call]:
+    def _calls(self, level: Nodes, slots: Nodes, matrices: dict[int, Index]) -> list[Call]:
         ops, _, functions, _ = self.graph.rows[level].T
-        calls = [self._matrix_call(node, slots) for node in level[ops == o.MATRIX]]
+        calls = [self._matrix_call(node, slots, matrices) for node in level[ops == o.MATRIX]]
         which = np.where(ops == o.CALL, functions % 2**o.FUNCTION_BITS, -1)
         return calls + [
             self._special_call(level[which == k], slots) for k in np.unique(which) if k >= 0
         ]
 
-    def _matrix_call(self, node: int, slots: Nodes) -> Call:
+    def _matrix_call(self, node: int, slots: Nodes, matrices: dict[int, Index]) -> Call:
         _, head, position, _ = self.graph.rows[node]
         function = self.library.matrices[position]
-        operands = slots[self.graph.unchain(head, function.operands)[:, 0]].astype(np.intp)
         results = slice(slots[node], slots[node] + function.results)
+        if isinstance(function, Product) and function.takes_vector:
+            return self._vector_call(function, head, results, slots, matrices)
+        operands = slots[self.graph.unchain(head, function.operands)[:, 0]].astype(np.intp)
 
         def call(values: Vector) -> None:
             values[results] = function(values.take(operands))
+
+        return call
+
+    def _vector_call(
+        self, product: Product, head: int, results: slice, slots: Nodes, matrices: dict[int, Index]
+    ) -> Call:
+        """`matrices` holds the slots of each matrix once, however many vectors it multiplies."""
+        rows, inner, _ = product.sizes
+        items = self.graph.unchain(head, 1 + inner)
+        shared, vector = int(items[0, 0]), slots[items[1:]].astype(np.intp)
+        if shared not in matrices:
+            matrices[shared] = slots[self.graph.unchain(shared, rows * inner)].astype(np.intp)
+        transposed = matrices[shared].reshape(inner, rows)
+
+        def call(values: Vector) -> None:
+            with np.errstate(all="ignore"):
+                result = product.evaluate(values.take(transposed).T, values.take(vector))
+            values[results] = result[:, 0]
 
         return call
 

@@ -32,8 +32,8 @@ class Functions(list[Any]):
         node = graph.apply(o.MATRIX, head, self._positions[function])
         return Formula(graph, graph.apply(o.RESULT, node, np.arange(function.results)))
 
-    def product(self, left: Formula, right: Formula) -> Formula:
-        function = Product(self, (*left.nodes.shape, right.nodes.shape[1]))
+    def product(self, left: Formula, right: Formula, masked: bool = False) -> Formula:
+        function = Product(self, (*left.nodes.shape, right.nodes.shape[1]), masked)
         return _shaped(self.call(function, left, right), function.result_size)
 
     def solve(self, matrix: Formula, right: Formula) -> Formula:
@@ -102,22 +102,34 @@ class Dense:
         return self.pull(*shaped, *self.split(operands))
 
 
+@dataclass(frozen=True)
 class Product(Dense):
+    masked: bool = False  # a factor holds weights from branches that may not be chosen
+
     @property
     def operand_sizes(self) -> list[Size]:
         rows, inner, columns = self.sizes
         return [(rows, inner), (inner, columns)]
 
+    @property
+    def takes_vector(self) -> bool:
+        """Such nodes share the list of their matrix, with which their operands start."""
+        return self.sizes[1] > 1 and self.sizes[2] == 1
+
     def evaluate(self, left: Matrix, right: Matrix) -> Matrix:
         result = (right.T @ left.T).T
         # The weights of a branch that is not chosen are all zero, and must cancel its NaNs.
-        if np.isnan(result).any() and not (left.any() and right.any()):
-            return np.zeros_like(result)
+        if np.isnan(result).any():
+            if self.masked:
+                used = left.any(axis=0) & right.any(axis=1)
+                return left[:, used] @ right[used]
+            if not (left.any() and right.any()):
+                return np.zeros_like(result)
         return result
 
     def pull(self, _: Formula, weights: Formula, left: Formula, right: Formula) -> Formula:
-        product = self.functions.product
-        return _flat(product(weights, right.T), product(left.T, weights))
+        product, masked = self.functions.product, self.masked
+        return _flat(product(weights, right.T, masked), product(left.T, weights, masked))
 
 
 class Solve(Dense):

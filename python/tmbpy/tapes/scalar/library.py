@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tmbpy.arrays import Index
 from tmbpy.errors import ModelError
 from tmbpy.tapes.scalar import elimination
 from tmbpy.tapes.scalar import opcodes as o
@@ -11,6 +12,7 @@ from tmbpy.tapes.scalar.dense import Dense, Functions, Product, Solve
 from tmbpy.tapes.scalar.elementwise import NAMES, expansion
 from tmbpy.tapes.scalar.formula import Formula, write_template
 from tmbpy.tapes.scalar.graph import Template, pack, require_nodes
+from tmbpy.tapes.scalar.recording import Recording
 from tmbpy.tapes.scalar.sparse import SparseLogDeterminant
 
 # A single node costs a call from Python and hides the matrix's sparsity, which matters most when
@@ -18,6 +20,8 @@ from tmbpy.tapes.scalar.sparse import SparseLogDeterminant
 _EXPANDED_ROWS = 12, 40
 _EXPANDED_PRODUCTS = 4096, 2**24
 _EXPANDED_SPARSE_ROWS = 12, 2000
+# A product with a vector pays as a single node if others share its matrix, and that is not thin.
+_THIN, _REPEATS = 16, 8
 
 
 class Library:
@@ -32,11 +36,20 @@ class Library:
         self.matrices = Functions()
 
 
-def is_expanded_product(function: Any, random: bool) -> bool:
+def is_expanded_product(function: Any, random: bool, recording: Recording, calls: Index) -> bool:
     if not isinstance(function, Product):
         return False
     rows, inner, columns = function.sizes
-    return min(function.sizes) <= 1 or rows * inner * columns <= _EXPANDED_PRODUCTS[random]
+    if rows * inner * columns <= _EXPANDED_PRODUCTS[random]:
+        return True
+    if min(function.sizes) > 1:
+        return False
+    if random or len(calls) < _REPEATS or min(inner, rows * columns) <= _THIN:
+        return True
+    # Scalars skip the zeros of a constant matrix, and need no derivative in it.
+    start = int(recording.b[calls[-1]]) + 2
+    operands = recording.args[start : start + function.operands]
+    return bool(np.mean(recording.op[operands] == o.CONST) > 1 / 2)
 
 
 def matrix_template(function: Dense | SparseLogDeterminant, random: bool) -> Template:
@@ -49,6 +62,8 @@ def matrix_template(function: Dense | SparseLogDeterminant, random: bool) -> Tem
         matrices = dense.split(operands)
         if not isinstance(dense, Product) and size <= _EXPANDED_ROWS[random]:
             return dense.expand(*matrices)
+        if isinstance(dense, Product) and size == 1:
+            return [dense.functions.product(matrices[1].T, matrices[0].T)]
         if isinstance(dense, Solve) and random:
             # Often only the right side is random, and then the inverse is found once for each θ.
             require_nodes(2 * size * dense.results)

@@ -181,7 +181,7 @@ def _plan_matrices(
         for function, its in matrix_calls(recording, name, named, library.matrices):
             for is_random in map(bool, np.unique(random[its])):
                 chosen = its[random[its] == is_random]
-                if is_expanded_product(function, is_random):
+                if is_expanded_product(function, is_random, recording, chosen):
                     plans[chosen] = -1
                     added += len(chosen) * function.results * function.sizes[1]
                 else:

@@ -2,6 +2,10 @@
 
 An adjoint is *masked* if it comes only from branches that may not be chosen. It is then exactly
 zero when they are not, and is multiplied with MULZ, so that their NaNs go no further.
+
+The adjoint of a matrix that multiplies many vectors is one product of all their weights with all
+of them. It waits for the matrix's list, which a sweep reaches after the products and before any
+entry of the matrix.
 """
 
 from collections.abc import Sequence
@@ -12,13 +16,14 @@ from numpy.typing import ArrayLike
 
 from tmbpy.tapes.scalar import opcodes as o
 from tmbpy.tapes.scalar.compiled import BOOL, BYTES, INT, INTS, LONGS, STORE, TABLE, kernel
+from tmbpy.tapes.scalar.dense import Product
 from tmbpy.tapes.scalar.emit import constant, emit, instantiate, intern, nodes_of, number, table_of
 from tmbpy.tapes.scalar.formula import Formula
 from tmbpy.tapes.scalar.graph import Graph, Nodes, as_nodes, require_nodes
 from tmbpy.tapes.scalar.opcodes import ONE, SMOOTH, ZERO
 from tmbpy.tapes.scalar.partials import partials
 
-_NEGATED, _MASKED, _VISITED = 1, 2, 4
+_NEGATED, _MASKED, _VISITED, _AWAITED = 1, 2, 4, 8
 _DONE, _GRAPH_FULL, _OUTPUT_FULL = -1, -2, -3
 _SAMPLED_FROM, _SAMPLE = 5000, 9  # rows of a Hessian
 _MARGIN = 128  # more nodes than the derivative of any one node adds
@@ -138,7 +143,7 @@ def _sweep(
     store: Any, state: Any, roots: Any, floors: Any, by_rows: bool, reach: Any, adjoints: Any,
     flags: Any, order: Any, code: Any, starts: Any, work: Any, output: Any,
 ) -> int:  # fmt: skip
-    """Go on from `state`, to the end, or until room is short or a matrix node needs its rule."""
+    """Go on from `state`, to the end, or until room is short or a node needs a matrix rule."""
     nodes, table = nodes_of(store), table_of(store)
     while True:
         row, left, written = state[0], state[1], state[2]
@@ -162,7 +167,7 @@ def _sweep(
         if op == o.RESULT:
             continue
         adjoints[n], flags[n] = ZERO, 0
-        if op == o.MATRIX:
+        if op == o.MATRIX or flag & _AWAITED:
             return n
         if weight != ZERO and op == o.INPUT:
             signed = emit(store, o.NEG, weight, 0) if flag & _NEGATED else weight
@@ -185,6 +190,8 @@ class _Sweep:
         self.reach = graph.spread(inputs, ranks, smooth=True)
         self.adjoints = np.zeros(len(graph), np.int32)
         self.flags = np.zeros(len(graph), np.uint8)
+        # By a matrix's list and its product: the weights, vector and mask of each call so far.
+        self.waiting: dict[int, dict[Product, list[tuple[Nodes, Nodes, bool]]]] = {}
 
     def deposit(self, nodes: Nodes, terms: Nodes, masked: bool, floor: int = 1) -> None:
         active = self.reach[nodes] >= floor
@@ -209,6 +216,8 @@ class _Sweep:
             elif status == _OUTPUT_FULL:
                 require_nodes(2 * len(output))
                 output = np.concatenate([output, np.empty_like(output)])
+            elif status in self.waiting:
+                self._pull_to_matrix(status, floors[state[0]])
             else:
                 self._pull_through(status, floors[state[0]])
 
@@ -216,19 +225,46 @@ class _Sweep:
         graph = self.graph
         _, head, function, _ = graph.rows[call]
         rule = self.rules[function]
-        operands = graph.unchain(head, rule.operands)[:, 0]
         results = graph.apply(o.RESULT, call, np.arange(rule.results))
         old = np.flatnonzero(results < len(self.adjoints))
         adjoints, flags = self.adjoints[results[old]], self.flags[results[old]]
         self.adjoints[results[old]] = self.flags[results[old]] = 0
-        if adjoints.any():
-            weights = np.zeros_like(results)
-            weights[old] = graph.apply(
-                o.MUL, adjoints, np.where(flags & _NEGATED, o.MINUS_ONE, ONE)
-            )
+        if not adjoints.any():
+            return
+        weights = np.zeros_like(results)
+        weights[old] = graph.apply(o.MUL, adjoints, np.where(flags & _NEGATED, o.MINUS_ONE, ONE))
+        masked = bool((flags[adjoints != ZERO] & _MASKED).all())
+        masked |= isinstance(rule, Product) and rule.masked
+        if isinstance(rule, Product) and rule.takes_vector:
+            self._pull_to_vector(rule, head, weights, masked, floor)
+        else:
+            operands = graph.unchain(head, rule.operands)[:, 0]
             terms = rule.pullback(*(Formula(graph, x) for x in (operands, results, weights)))
-            masked = bool((flags[adjoints != ZERO] & _MASKED).all())
             self.deposit(operands, as_nodes(terms.nodes.T), masked, floor)
+
+    def _pull_to_vector(
+        self, rule: Product, head: int, weights: Nodes, masked: bool, floor: int
+    ) -> None:
+        graph, (rows, inner, _) = self.graph, rule.sizes
+        items = graph.unchain(head, 1 + inner)[:, 0]
+        matrix, vector = int(items[0]), items[1:]
+        transposed = graph.unchain(matrix, rows * inner).reshape(inner, rows)
+        factors = Formula(graph, transposed), Formula(graph, weights[:, None])
+        terms = rule.functions.product(*factors, masked)
+        self.deposit(vector, as_nodes(terms.nodes), masked, floor)
+        if self.reach[matrix] >= floor:
+            self.flags[matrix] |= _AWAITED
+            calls = self.waiting.setdefault(matrix, {}).setdefault(rule, [])
+            calls.append((weights, vector, masked))
+
+    def _pull_to_matrix(self, matrix: int, floor: int) -> None:
+        graph = self.graph
+        for rule, calls in self.waiting.pop(matrix).items():
+            weights, vectors, masks = map(np.array, zip(*calls, strict=True))
+            factors = Formula(graph, weights.T), Formula(graph, vectors)
+            terms = rule.functions.product(*factors, bool(masks.any()))
+            entries = graph.unchain(matrix, terms.nodes.size)[:, 0]
+            self.deposit(entries, as_nodes(terms.nodes.T), bool(masks.all()), floor)
 
 
 def _positions(inputs: Nodes, found: Nodes) -> Nodes:
