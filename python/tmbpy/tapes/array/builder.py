@@ -1,7 +1,7 @@
 """Turning jaxprs into one graph: calls inlined, data folded, repeated steps shared."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -67,8 +67,7 @@ class Builder:
         )
         nodes = dict(zip(jaxpr.invars, arguments, strict=True))
         for var, value in zip(jaxpr.constvars, constants, strict=True):
-            aval: Any = var.aval
-            nodes[var] = self.constant(np.asarray(value, aval.dtype))
+            nodes[var] = self.constant(np.asarray(value, cast(Any, var.aval).dtype))
 
         def read(atom: Any) -> Node:
             if isinstance(atom, Literal):

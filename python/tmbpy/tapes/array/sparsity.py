@@ -158,7 +158,7 @@ class _Flow:
         (sum_a, sum_b), (batch_a, batch_b) = step.params["dimension_numbers"]
         a, b = as_batches(a, batch_a, sum_a), as_batches(b, batch_b, sum_b)
         shape = (len(a), a.shape[1], b.shape[1])
-        product: np.ndarray
+        product: Any
         if _has_inputs(b):
             product = self._product(a, b)
         elif _has_inputs(a):
