@@ -72,6 +72,9 @@ ad_unary <- function(op, fold, x) {
 
 ad_operate <- function(generic, e1, e2) {
   base <- get(generic, baseenv())
+  if (ad_needs_complex(e1, e2)) {
+    return(ad_complex_operate(generic, e1, e2))
+  }
   if (isS4(e1) || isS4(e2)) {
     return(ad_sparse_operate(generic, e1, e2))
   }
@@ -88,6 +91,9 @@ ad_operate <- function(generic, e1, e2) {
 }
 
 ad_operate_unary <- function(generic, x) {
+  if (is_adcomplex(x)) {
+    return(if (generic == "!") ad_stop_complex("!") else ad_partwise(x, get(generic, baseenv())))
+  }
   if (!ad_varies(x)) {
     return(get(generic, baseenv())(ad_plain(x)))
   }
@@ -105,6 +111,9 @@ Ops.advector <- function(e1, e2) {
   if (nargs() == 1L) {
     negates <- .Generic == "-" && is.complex(e1)
     return(if (negates) ad_apply_unary(ad_op$NEG, "-", e1) else ad_operate_unary(.Generic, e1))
+  }
+  if (is.environment(e1) || is.environment(e2)) {
+    return(ad_operate(.Generic, e1, e2))
   }
   x <- unclass(e1)
   y <- unclass(e2)
@@ -187,7 +196,7 @@ Complex.advector <- function(z) {
     Conj = z,
     Mod = abs(z),
     Im = ad_blank(z) + 0,
-    ad_stop_unsupported(.Generic)
+    Arg = ad_atan2(0, z)
   )
 }
 

@@ -109,6 +109,9 @@ ad_dense <- function(x) {
 }
 
 ad_check_numeric <- function(x) {
+  if (is_adcomplex(x)) {
+    ad_stop("A complex value is used where real numbers are needed. Take Re(), Im() or Mod().")
+  }
   if (!(is.numeric(x) || is.logical(x) || is.null(x))) {
     ad_stop(
       "A value of class \"", class(x)[1L], "\" is used where numbers are needed.\n",

@@ -6,6 +6,13 @@
 #' * `F(x)`: the value, with the names and dimensions that `f` gives it.
 #' * `F$jacobian(x)`: the matrix of derivatives, with a row for each element of the value.
 #' * `F$jacfun()`: the tape whose value is that matrix.
+#' * `F$newton(random)`: the tape of the elements `x[random]` that minimise `F`, as a function of
+#'   the other elements. The search starts from `F$par()`, and gives `NaN` if it fails. `F` must
+#'   have one value, and no branch on `x` other than `ifelse()`, `pmin()` and `pmax()`.
+#' * `F$laplace(random, SPA = FALSE)`: likewise, the tape of the Laplace approximation to minus the
+#'   log of the integral of `exp(-F)` over `x[random]`. With `SPA = TRUE`, `F` is
+#'   `K(s) - sum(s * y)` for a cumulant generating function `K`, and the result is minus the log of
+#'   the saddlepoint density of `y`.
 #' * `F$par()`: the point at which `f` was recorded.
 #' * `F$simplify()` does nothing, and `F$atomic()` returns `F`: the engine always simplifies a
 #'   recording, and shares what it can.
@@ -97,6 +104,8 @@ ad_tape_object <- function(taped, order) {
   attr(tape, "members") <- list(
     jacobian = function(x) evaluate(x, 1L),
     jacfun = function() ad_tape_object(taped, order + 1L),
+    newton = function(random) ad_tape_newton(taped, order, random),
+    laplace = function(random, SPA = FALSE) ad_tape_laplace(taped, order, random, SPA),
     par = function() taped$start,
     simplify = function() invisible(),
     atomic = function() tape

@@ -50,6 +50,9 @@ ad_is_expanded <- function(x, y) {
 }
 
 ad_matmul <- function(x, y) {
+  if (ad_needs_complex(x, y)) {
+    return(ad_complex_product(ad_as_complex(x), ad_as_complex(y), ad_matmul))
+  }
   if (!ad_varies(x) && !ad_varies(y)) {
     return(ad_plain(x) %*% ad_plain(y))
   }

@@ -22,7 +22,8 @@
 #'   `lbeta()`, `lchoose()` and the Bessel functions; [extra-densities], [gaussian-densities] and
 #'   [dseparable()].
 #' * `Matrix::expm()`, [expAv()], `eigen()` of a symmetric matrix, `integrate()`, `uniroot()`,
-#'   `splinefun()` and [MakeTape()].
+#'   `splinefun()`, [interpol1Dfun()], [interpol2Dfun()] and [MakeTape()].
+#' * `fft()` and complex arithmetic: see [adcomplex()].
 #'
 #' @section Branches:
 #' `ifelse()`, `pmin()` and `pmax()` record both sides. A plain `if`, a logical index, `sort()` or

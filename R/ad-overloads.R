@@ -11,6 +11,14 @@ ad_adopting <- function(base) {
   function(...) ad_adopt(base(...))
 }
 
+# The same for matrix() and array().
+ad_arranging <- function(base) {
+  force(base)
+  function(data = NA, ...) {
+    if (is_adcomplex(data)) ad_partwise(data, base, ...) else ad_adopt(base(data, ...))
+  }
+}
+
 # The same for one that treats a first argument with a class differently.
 ad_adopting_bare <- function(base) {
   force(base)
@@ -45,6 +53,9 @@ ad_binding <- function(base) {
   force(base)
   function(...) {
     values <- list(...)
+    if (ad_joins_complex(values)) {
+      return(ad_complex_join(base, values))
+    }
     if (any(vapply(values, isS4, NA)) && any(vapply(values, ad_is_traced, NA))) {
       return(ad_sparse_bind(base, values))
     }
@@ -89,9 +100,9 @@ ad_each <- function(names, package, make) {
 
 ad_base_overloads <- function() {
   by_name <- function(names, make) lapply(stats::setNames(nm = names), make)
-  moving <- c("matrix", "array", "unlist", "simplify2array", "unsplit")
   c(
-    ad_each(moving, "base", ad_adopting),
+    ad_each(c("unlist", "simplify2array", "unsplit"), "base", ad_adopting),
+    ad_each(c("matrix", "array"), "base", ad_arranging),
     ad_each(c("rep_len", "rep.int"), "base", ad_adopting_bare),
     ad_each(c("sapply", "mapply", "apply", "tapply", "replicate"), "base", ad_adopting_in_caller),
     ad_each(c("cbind", "rbind"), "base", ad_binding),
@@ -108,7 +119,8 @@ ad_base_overloads <- function() {
       cat = ad_cat, sprintf = ad_sprintf, `%*%` = ad_matmul, crossprod = ad_crossprod,
       tcrossprod = ad_tcrossprod, solve = ad_solve, det = ad_det, diag = ad_diag,
       `diag<-` = ad_set_diag, kronecker = ad_kronecker, chol2inv = ad_chol2inv, drop = ad_drop,
-      backsolve = ad_backsolve, forwardsolve = ad_forwardsolve, eigen = ad_eigen, `:` = ad_colon
+      backsolve = ad_backsolve, forwardsolve = ad_forwardsolve, eigen = ad_eigen, `:` = ad_colon,
+      complex = ad_make_complex
     ),
     ad_special_overloads()
   )
@@ -117,12 +129,12 @@ ad_base_overloads <- function() {
 ad_stats_overloads <- function() {
   c(
     ad_each(c("toeplitz", "embed"), "stats", ad_adopting_bare),
-    lapply(stats::setNames(nm = c("fft", "cov", "cor", "dist", "filter")), function(name) {
+    lapply(stats::setNames(nm = c("cov", "cor", "dist", "filter")), function(name) {
       ad_refusing(getExportedValue("stats", name), name)
     }),
     list(
       var = ad_var, sd = ad_sd, cov2cor = ad_cov2cor, integrate = ad_integrate,
-      uniroot = ad_uniroot, splinefun = ad_splinefun
+      uniroot = ad_uniroot, splinefun = ad_splinefun, fft = ad_fft
     ),
     ad_density_overloads()
   )

@@ -107,6 +107,8 @@ ad_numbers <- function(x) {
   if (is.list(x)) {
     x[] <- lapply(x, ad_numbers)
     x
+  } else if (is_adcomplex(x)) {
+    ad_values(Re(x)) + 1i * ad_values(Im(x))
   } else {
     ad_values(x)
   }

@@ -28,7 +28,7 @@ ad_is_promotable <- function(x) {
   is.numeric(x) || is.logical(x) || is.null(x) || (isS4(x) && methods::is(x, "Matrix"))
 }
 
-ad_elements <- function(x) if (is.complex(x)) as.list(ad_adopt(x)) else x
+ad_elements <- function(x) if (is.complex(x) || is_adcomplex(x)) as.list(ad_adopt(x)) else x
 
 # For a call of a local variable, which R looks up among functions only.
 ad_follow_name <- function(name) ad_follow(get(name, parent.frame(), mode = "function"))

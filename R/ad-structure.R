@@ -64,12 +64,19 @@ ad_check_range <- function(x, index) {
 
 ad_c <- function(...) {
   z <- c(...)
-  if (is.complex(z)) ad_adopt(z) else z
+  if (is.complex(z)) {
+    return(ad_adopt(z))
+  }
+  # R makes a list when plain numbers come before a complex AD value.
+  if (is.list(z) && ad_joins_complex(list(...))) ad_complex_join(c, list(...)) else z
 }
 
 #' @export
 c.advector <- function(...) {
   values <- list(...)
+  if (ad_joins_complex(values)) {
+    return(ad_complex_join(c, values))
+  }
   if (any(vapply(values, is.list, NA))) {
     return(do.call(c, lapply(values, function(x) if (is_advector(x)) as.list(x) else x)))
   }

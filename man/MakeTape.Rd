@@ -32,6 +32,13 @@ returns it as a function of class \code{"Tape"}. A tape \code{F} has these membe
 \item \code{F(x)}: the value, with the names and dimensions that \code{f} gives it.
 \item \code{F$jacobian(x)}: the matrix of derivatives, with a row for each element of the value.
 \item \code{F$jacfun()}: the tape whose value is that matrix.
+\item \code{F$newton(random)}: the tape of the elements \code{x[random]} that minimise \code{F}, as a function of
+the other elements. The search starts from \code{F$par()}, and gives \code{NaN} if it fails. \code{F} must
+have one value, and no branch on \code{x} other than \code{ifelse()}, \code{pmin()} and \code{pmax()}.
+\item \code{F$laplace(random, SPA = FALSE)}: likewise, the tape of the Laplace approximation to minus the
+log of the integral of \code{exp(-F)} over \code{x[random]}. With \code{SPA = TRUE}, \code{F} is
+\code{K(s) - sum(s * y)} for a cumulant generating function \code{K}, and the result is minus the log of
+the saddlepoint density of \code{y}.
 \item \code{F$par()}: the point at which \code{f} was recorded.
 \item \code{F$simplify()} does nothing, and \code{F$atomic()} returns \code{F}: the engine always simplifies a
 recording, and shares what it can.

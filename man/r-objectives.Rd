@@ -62,7 +62,8 @@ distributions, and the quantile functions of all but the last three;
 \code{lbeta()}, \code{lchoose()} and the Bessel functions; \link{extra-densities}, \link{gaussian-densities} and
 \code{\link[=dseparable]{dseparable()}}.
 \item \code{Matrix::expm()}, \code{\link[=expAv]{expAv()}}, \code{eigen()} of a symmetric matrix, \code{integrate()}, \code{uniroot()},
-\code{splinefun()} and \code{\link[=MakeTape]{MakeTape()}}.
+\code{splinefun()}, \code{\link[=interpol1Dfun]{interpol1Dfun()}}, \code{\link[=interpol2Dfun]{interpol2Dfun()}} and \code{\link[=MakeTape]{MakeTape()}}.
+\item \code{fft()} and complex arithmetic: see \code{\link[=adcomplex]{adcomplex()}}.
 }
 }
 

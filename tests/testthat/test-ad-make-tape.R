@@ -9,7 +9,7 @@ test_that("a tape gives values and derivatives of each order", {
   expect_equal(hessian(1:3), matrix(c(0, 3, 2, 3, 0, 1, 2, 1, 0), 3))
   expect_equal(MakeTape(function(p) p$m %*% p$v, list(m = diag(2), v = 1:2))(1:6), cbind(c(23, 34)))
   expect_error(tape(1), "must hold 2 numbers")
-  expect_error(tape$newton, "no `newton`.*`jacobian`")
+  expect_error(tape$graph, "no `graph`.*`jacobian`")
   expect_output(print(tape), "2 numbers")
 })
 

@@ -6,10 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from tmbpy.arrays import Matrix, Vector
+from tmbpy.arrays import Index, Matrix, Vector
 from tmbpy.bridge.calls import RFailure
 from tmbpy.bridge.packing import pack
-from tmbpy.tapes.scalar import RecordedFunction, Recording, decode, encode, jacobian_recording
+from tmbpy.laplace import InnerFailure, InnerProblem, NewtonOptions
+from tmbpy.tapes.protocol import Inputs
+from tmbpy.tapes.scalar import (
+    RecordedFunction,
+    Recording,
+    ScalarTape,
+    decode,
+    encode,
+    jacobian_recording,
+    newton_step_recording,
+)
 
 Fields = dict[str, Any]
 
@@ -47,3 +57,19 @@ def derivative(fields: Fields, inputs: int, own: int, order: int) -> Fields:
         recording = jacobian_recording(recording, inputs)
         recording = replace(recording, outputs=recording.outputs[:wanted])
     return encode(recording)
+
+
+def newton_step(fields: Fields, inputs: int, random: Index) -> Fields:
+    return encode(newton_step_recording(decode(fields), inputs, np.array(random).ravel()))
+
+
+def minimum(fields: Fields, start: Vector, random: Index) -> Vector:
+    """The inputs at `random` that minimise a recording without guards; NaN if none are found."""
+    start, random = np.array(start).ravel(), np.array(random).ravel()
+    every = np.arange(len(start))
+    inputs = Inputs({"x": start.shape}, start, every, start, random, np.delete(every, random))
+    problem = InnerProblem(ScalarTape(lambda _: decode(fields), inputs), random)
+    try:
+        return problem.solve(start, NewtonOptions()).point[random]
+    except InnerFailure:
+        return np.full(len(random), np.nan)

@@ -25,7 +25,8 @@ from tmbpy.tapes.scalar.tape import Recorder, ScalarTape
 _MAX_ORDER = 2**o.ORDER_BITS - 4
 
 
-def _inputs(start: Vector, random: bool = False) -> Inputs:
+def whole_inputs(start: Vector, random: bool = False) -> Inputs:
+    """One vector of inputs, all fixed or all random."""
     every = np.arange(len(start))
     effects, fixed = (every, every[:0]) if random else (every[:0], every)
     return Inputs({"x": start.shape}, start, every, start, effects, fixed)
@@ -49,13 +50,13 @@ def jacobian_recording(recording: Recording, size: int, times: int = 1) -> Recor
     """The recording of the outputs' Jacobian in `size` inputs, with the same data and guards."""
     _check_order(times + max((sum(split_name(name)[1]) for name in recording.names), default=0))
     # As functions of random effects, matrix calls are expanded and keep their sparsity.
-    source = load(recording, _inputs(np.zeros(size), random=True))
+    source = load(recording, whole_inputs(np.zeros(size), random=True))
     return export(_differentiated(source, size, times), size)
 
 
 def evaluate(recording: Recording, x: Any) -> tuple[Vector, bool]:
     """The outputs at x, and whether the guards hold there."""
-    inputs = _inputs(np.array(x, np.float64).ravel())
+    inputs = whole_inputs(np.array(x, np.float64).ravel())
     source, memory = _differentiated(load(recording, inputs), 0, 0), Memory()
     memory.reserve(len(inputs.start) + sum(len(values) for _, values in source.data))
     stages = Stages(source, inputs, memory, join(), source.outputs, join())
@@ -73,7 +74,7 @@ class _ReportingTape(ScalarTape):
 
     def __init__(self, record: Recorder, start: Vector, order: int) -> None:
         self._derivative = order
-        super().__init__(record, _inputs(start))
+        super().__init__(record, whole_inputs(start))
 
     def _load(self, x: Vector) -> Source:
         source = _differentiated(
