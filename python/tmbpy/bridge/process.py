@@ -1,5 +1,6 @@
 """What R asks of the engine apart from any model."""
 
+import functools
 import gc
 import importlib
 import os
@@ -9,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from tmbpy.arrays import Vector
@@ -49,5 +51,15 @@ def resident_bytes(collect: bool) -> float:
     return float(pages * os.sysconf("SC_PAGE_SIZE"))
 
 
+@functools.cache
+def _compiled(name: str) -> Any:
+    return jax.jit(ELEMENTWISE[name])
+
+
 def elementwise(name: str, arguments: list[Vector]) -> Vector:
-    return np.asarray(ELEMENTWISE[name](*arguments), dtype=np.float64)
+    arrays = np.broadcast_arrays(*map(np.asarray, arguments))
+    size = arrays[0].size
+    # Each new length costs a compilation, so lengths are rounded up to a power of 2.
+    padded = 1 << (size - 1).bit_length() if size else 0
+    values = _compiled(name)(*(np.resize(array, padded) for array in arrays))
+    return np.asarray(values, dtype=np.float64)[:size].reshape(arrays[0].shape)
