@@ -67,11 +67,11 @@ class Builder:
         )
         nodes = dict(zip(jaxpr.invars, arguments, strict=True))
         for var, value in zip(jaxpr.constvars, constants, strict=True):
-            nodes[var] = self.constant(np.asarray(value, cast(Any, var.aval).dtype))
+            nodes[var] = self.constant(np.asarray(value, var.aval.dtype))
 
         def read(atom: Any) -> Node:
             if isinstance(atom, Literal):
-                return self.constant(np.asarray(atom.val, atom.aval.dtype), literal=True)
+                return self.constant(np.asarray(atom.val, cast(Any, atom.aval).dtype), True)
             return nodes[atom]
 
         for eqn in jaxpr.eqns:
